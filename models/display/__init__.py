@@ -1,0 +1,1 @@
+"""How a model and a solution show themselves: typeset symbols and the style of figures."""

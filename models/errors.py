@@ -1,0 +1,51 @@
+"""The errors that the toolkit raises on purpose. Each message is complete for a user to read."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class EpicontrolError(Exception):
+    """Base of every deliberate error."""
+
+    exit_status = 1
+
+
+class InputError(EpicontrolError, ValueError):
+    """A file, option or argument is wrong."""
+
+    exit_status = 2
+
+
+class SolveError(EpicontrolError, RuntimeError):
+    """No trustworthy answer was reached."""
+
+    status = "failed"
+
+
+class InfeasibleError(SolveError):
+    """No control meets the constraints."""
+
+    status = "infeasible"
+
+
+class NotApplicableError(SolveError):
+    """The chosen method cannot treat this kind of problem."""
+
+    status = "not applicable"
+
+
+class MissingDependencyError(EpicontrolError, ImportError):
+    """Software that the task needs is not installed."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists the choices."""
+    choices = list(known)
+    nearest = [choice for choice in choices if choice.casefold() == word.casefold()]
+    nearest = nearest or difflib.get_close_matches(word, choices, n=1, cutoff=0.6)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    if not choices:
+        return "There are none to choose from."
+    more = ", ..." if len(choices) > 16 else "."
+    return f"Choose from: {', '.join(choices[:16])}{more}"

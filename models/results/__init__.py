@@ -1,0 +1,1 @@
+"""The frozen results that solvers return and reports present."""
