@@ -1,0 +1,145 @@
+"""What the commands share: error handling, options and progress. It imports nothing heavy."""
+
+import contextlib
+import functools
+import io
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from models.errors import EpicontrolError
+from reports.output.names import safe_file_name
+
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+def command(function: Callable[..., Any]) -> click.Command:
+    """Use in place of `@click.command()`: deliberate errors become a message and an exit status."""
+
+    @functools.wraps(function)
+    def guarded(*args: Any, **options: Any) -> None:
+        try:
+            function(*args, **options)
+        except EpicontrolError as error:
+            say(f"Error: {error}", err=True)
+            sys.exit(error.exit_status)
+        except KeyboardInterrupt:
+            say("Interrupted.", err=True)
+            sys.exit(130)
+
+    settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    return click.command(cls=_Command, context_settings=settings)(guarded)
+
+
+class _Command(click.Command):
+    def main(self, *args: Any, **options: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        # Click would expand `*` and `~` on Windows, and expressions contain `*`.
+        return super().main(*args, **{"windows_expand_args": False, **options})
+
+
+def say(text: str, *, err: bool = False) -> None:
+    """Print a line. If the reader has gone (`| head`), the run goes on and saves its results."""
+    try:
+        click.echo(text, err=err)
+    except BrokenPipeError:
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, (sys.stderr if err else sys.stdout).fileno())
+        os.close(nowhere)
+
+
+class FiniteFloat(click.FloatRange):
+    """`click.FloatRange`, with the same arguments, that also refuses nan and inf."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
+
+def _assignments(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for assignment in given:
+        name, _equals, value = (part.strip() for part in assignment.partition("="))
+        if not name or not value:
+            raise click.BadParameter(f"'{assignment}' is not name=value, such as beta=0.4.")
+        if values.setdefault(name, value) != value:
+            raise click.BadParameter(f"'{name}' is set to both {values[name]} and {value}.")
+    return values
+
+
+out_option = click.option(
+    "--out",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="DIR",
+    help="Folder for the results.  [default: under results/]",
+)
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_assignments,
+    help="Change one of the model's values for this run. Repeatable.",
+)
+no_figures_option = click.option("--no-figures", is_flag=True, help="Draw no figures (quicker).")
+
+
+def default_folder(name: str, command: str) -> Path:
+    """`results/NAME/COMMAND`, for the model or table called `name`."""
+    return Path("results") / safe_file_name(name) / command
+
+
+@contextlib.contextmanager
+def progress(description: str, total: int | None = None) -> Iterator[Callable[..., None]]:
+    """Show progress on stderr. Yields `advance(steps=1, note="")`; `advance(0, note)` only notes."""
+    display = _bar if sys.stderr.isatty() else _plain_lines
+    with display(description, total) as advance:
+        yield advance
+
+
+@contextlib.contextmanager
+def _bar(description: str, total: int | None) -> Iterator[Callable[..., None]]:
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.fields[note]}", markup=False),
+    )
+    console = Console(stderr=True)
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=total, note="")
+        yield lambda steps=1, note="": bar.update(task, advance=steps, note=note)
+
+
+@contextlib.contextmanager
+def _plain_lines(description: str, total: int | None) -> Iterator[Callable[..., None]]:
+    done, last_line = 0, time.monotonic()
+
+    def advance(steps: int = 1, note: str = "") -> None:
+        nonlocal done, last_line
+        done += steps
+        if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
+            count = f"{done} of {total}" if total else str(done)
+            say(f"{description}: {count}" + (f" ({note})" if note else ""), err=True)
+
+    yield advance

@@ -1,0 +1,200 @@
+"""A document as LaTeX for pdflatex, and a table as a fragment that needs only booktabs."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from models.display.escaping import latex_text
+from reports.document.blocks import (
+    Block,
+    Bullets,
+    Equation,
+    Equations,
+    Heading,
+    Math,
+    Note,
+    Paragraph,
+    Picture,
+    Report,
+    Table,
+    Text,
+    pieces,
+)
+from reports.document.layout import Column, columns_of, split, wrap
+from reports.document.numbers import Numeral
+
+# In characters of \footnotesize: the text width of a plain article, and that of our report.
+_FRAGMENT_WIDTH, _REPORT_WIDTH = 78, 102
+_LINES_PER_FLOAT = 44
+_TABLE_STYLE = r"\footnotesize\setlength{\tabcolsep}{4pt}"
+_PREAMBLE = r"""\documentclass[a4paper]{article}
+\usepackage[T1]{fontenc}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
+\usepackage[margin=22mm]{geometry}
+\usepackage{amsmath,amssymb,booktabs,graphicx,longtable}
+\usepackage[font=small,labelfont=bf]{caption}
+\setcounter{MaxMatrixCols}{200}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{0.6em}
+\setlength{\emergencystretch}{4em}
+\setlength{\LTcapwidth}{\textwidth}
+\raggedbottom
+% One term of an equation, shrunk if it is wider than a line.
+\newcommand{\term}[1]{\sbox0{$\displaystyle #1$}%
+  \ifdim\wd0>0.9\linewidth\resizebox{0.9\linewidth}{!}{\usebox0}\else\usebox0\fi\allowbreak}
+% An equation whose lines break between its terms.
+\newenvironment{terms}{\par\raggedright\leftskip=3em\parindent=-2em
+  \lineskiplimit=4pt\lineskip=4pt\leavevmode}{\par}
+"""
+
+
+def report_latex(report: Report) -> str:
+    parts = [
+        _PREAMBLE + r"\begin{document}",
+        rf"{{\raggedright\LARGE\bfseries {_prose(report.title)}\par}}\medskip",
+        rf"{{\large {_prose(report.finding)}\par}}",
+        _prose(report.evidence),
+        *map(_block, report.body()),
+        "\\end{document}\n",
+    ]
+    return "\n\n".join(part for part in parts if part)
+
+
+def table_latex(table: Table) -> str:
+    """One float, or several where the table is too wide or too long for a page."""
+    lines = [r"% Needs \usepackage{booktabs}."]
+    sheets = [
+        (part, rows)
+        for part in split(columns_of(table), table.keys, _FRAGMENT_WIDTH)
+        for rows in _pages(_rows(part))
+    ]
+    for index, (part, rows) in enumerate(sheets):
+        lines += [r"\begin{table}[htbp]", r"\centering"]
+        if index == 0:
+            lines.append(_caption(table))
+        else:
+            lines.append(r"\tablename~\thetable{} (continued)\par")
+        lines += [r"\smallskip" + _TABLE_STYLE, rf"\begin{{tabular}}{{{_alignment(part)}}}"]
+        lines += [*_head(part), *rows, r"\bottomrule", r"\end{tabular}"]
+        if table.note and index == len(sheets) - 1:
+            lines.append(rf"\par\smallskip {_prose(table.note)}")
+        lines.append(r"\end{table}")
+        if index % 10 == 9:
+            lines.append(r"\clearpage")  # LaTeX can hold only so many floats at once
+    return "\n".join(lines) + "\n"
+
+
+def _block(block: Block) -> str:
+    match block:
+        case Heading():
+            return rf"\{'sub' * (block.level > 1)}section*{{{_inline(block.text)}}}"
+        case Paragraph():
+            return _prose(block.text)
+        case Note():
+            return rf"\begin{{quote}}\textbf{{{block.label}.}} {_prose(block.text)}\end{{quote}}"
+        case Bullets():
+            items = "".join(f"\\item {_prose(item)}\n" for item in block.items)
+            return (
+                items and f"\\begin{{itemize}}\\raggedright\\parskip=0pt\n{items}\\end{{itemize}}"
+            )
+        case Equations():
+            return "\n".join(map(_equation, block.equations))
+        case Table():
+            return "\n".join(_report_table(block))
+        case Picture():
+            return (
+                "\\begin{center}\\begin{minipage}{\\linewidth}\\centering\n"
+                r"\includegraphics[width=\linewidth,height=0.85\textheight,keepaspectratio]"
+                f"{{\\detokenize{{{block.path}.pdf}}}}\n"
+                f"\\captionof{{figure}}{{{_prose(block.caption)}}}\n"
+                r"\end{minipage}\end{center}"
+            )
+
+
+def _equation(equation: Equation) -> str:
+    terms = "".join(f"\\term{{{part}}}%\n" for part in equation.parts())
+    return f"\\begin{{terms}}%\n{terms}\\end{{terms}}"
+
+
+def _report_table(table: Table) -> Iterator[str]:
+    """Each part in place: kept whole if it is short, else breaking over pages."""
+    parts = split(columns_of(table), table.keys, _REPORT_WIDTH)
+    for index, part in enumerate(parts):
+        rows = _rows(part)
+        continued = r"\caption*{\tablename~\thetable{} (continued)}"
+        if index:
+            yield r"\addtocounter{table}{-1}"
+        yield rf"{{{_TABLE_STYLE}\begin{{longtable}}{{{_alignment(part)}}}"
+        yield from [(continued if index else _caption(table)) + r"\\", *_head(part)]
+        yield from [r"\endfirsthead", continued + r"\\", *_head(part), r"\endhead"]
+        yield from (row + "*" if len(rows) <= 15 else row for row in rows)
+        yield "\\bottomrule\n\\end{longtable}"
+        if table.note and index == len(parts) - 1:
+            yield rf"\nopagebreak\vspace{{-\medskipamount}}{_prose(table.note)}\par"
+        yield "}"
+
+
+def _caption(table: Table) -> str:
+    label = re.sub(r"[^A-Za-z0-9]+", "-", table.name)
+    return rf"\caption{{{_inline(table.caption)}}}\label{{tab:{label}}}"
+
+
+def _alignment(part: Sequence[tuple[Column, int]]) -> str:
+    return "@{}" + ("".join("r" if column.numeric else "l" for column, _ in part) or "l") + "@{}"
+
+
+def _head(part: Sequence[tuple[Column, int]]) -> list[str]:
+    headers = (_cell(column.header, column, width, "b") for column, width in part)
+    return [r"\toprule", " & ".join(headers) + r" \\", r"\midrule"]
+
+
+def _rows(part: Sequence[tuple[Column, int]]) -> list[str]:
+    cells = ([_cell(cell, column, width, "t") for cell in column.cells] for column, width in part)
+    rows = (" & ".join(row) + r" \\" for row in zip(*cells, strict=True))
+    # After a booktabs rule, an opening bracket would be read as the rule's argument.
+    return ["{}" + row if row.startswith("(") else row for row in rows]
+
+
+def _pages(rows: list[str]) -> list[list[str]]:
+    pages: list[list[str]] = [[]]
+    used = 0
+    for row in rows:
+        height = max(cell.count(r"\tabularnewline") for cell in row.split(" & ")) + 1
+        if pages[-1] and used + height > _LINES_PER_FLOAT:
+            pages.append([])
+            used = 0
+        pages[-1].append(row)
+        used += height
+    return pages
+
+
+def _cell(text: Text, column: Column, width: int, anchor: str) -> str:
+    lines = [_inline(line) for line in wrap(text, width)]
+    if len(lines) == 1:
+        return lines[0]
+    body = r"\tabularnewline ".join(lines)
+    return rf"\begin{{tabular}}[{anchor}]{{{_alignment([(column, width)])}}}{body}\end{{tabular}}"
+
+
+def _prose(text: Text) -> str:
+    """As `_inline`, with places to break in long words such as paths and hashes."""
+    parts = []
+    for piece in pieces(text):
+        chunks = re.split(r"(\S{30,})", piece) if type(piece) is str else [piece]
+        for index, chunk in enumerate(chunks):
+            breakable = re.findall(".{1,8}", str(chunk)) if index % 2 else [chunk]
+            parts.append(r"\allowbreak{}".join(map(_inline, breakable)))
+    return "".join(parts)
+
+
+def _inline(text: Text) -> str:
+    return "".join(map(_piece, pieces(text)))
+
+
+def _piece(piece: str | Math) -> str:
+    if isinstance(piece, Math):
+        return f"${piece.latex}$" if piece.latex else ""
+    if isinstance(piece, Numeral):
+        digits, power = piece.split_power()
+        digits = digits.replace("%", r"\%").replace(",", "{,}").replace("inf", r"\infty")
+        return rf"${digits}\times10^{{{power}}}$" if power else f"${digits}$"
+    return latex_text(piece)

@@ -1,0 +1,150 @@
+"""Tables as columns of formatted cells, wrapped and split to fit a width counted in characters."""
+
+import functools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Complex, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.cells import cell_len, chop_cells
+
+from models.display.escaping import printable
+from reports.document.blocks import Math, Table, Text, pieces
+from reports.document.numbers import DIGITS, Numeral, column_numerals, number_text
+
+MISSING = "–"
+_GAP = 2
+_NARROWEST_TEXT = 24
+
+
+def plain(text: Text) -> str:
+    """The text as the terminal shows it."""
+    return "".join(
+        printable(piece if isinstance(piece, str) else piece.text or _spelt_out(piece.latex))
+        for piece in pieces(text)
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def _spelt_out(latex: str) -> str:
+    from pylatexenc.latex2text import LatexNodes2Text
+
+    def bracket(part: str) -> str:
+        return f"({part})" if re.search(r"\S[-+/ ]", part.strip()) else part.strip()
+
+    def fraction(node: Any, l2tobj: Any) -> str:
+        return "/".join(bracket(l2tobj.nodelist_to_text([arg])) for arg in node.nodeargd.argnlist)
+
+    def reader() -> Any:
+        from pylatexenc.latex2text import MacroTextSpec, get_default_latex_context_db
+
+        context = get_default_latex_context_db()
+        macros = [MacroTextSpec("frac", fraction), MacroTextSpec("mathcal", "%s")]
+        context.add_context_category("plain", macros=macros, prepend=True)
+        return LatexNodes2Text(latex_context=context, strict_latex_spaces="based-on-source")
+
+    grouped = re.sub(r"\^\{([^{}]*[-+ ][^{}]*)\}", r"^(\1)", latex.replace(r"\dfrac", r"\frac"))
+    return " ".join(reader().latex_to_text(grouped).split())
+
+
+@dataclass(frozen=True)
+class Column:
+    header: Text
+    cells: list[Text]
+    numeric: bool
+
+    def width(self, longest_text: int) -> int:
+        """The width it needs if its text wraps at `longest_text`; numbers never wrap."""
+        cells = max((_width(cell, longest_text) for cell in self.cells), default=1)
+        header = [_length(word) for word in _words(self.header, longest_text)]
+        return max(cells, *header, min(sum(header) // 3 + 1, longest_text))
+
+
+def columns_of(table: Table) -> list[Column]:
+    columns = []
+    for name, series in table.frame.items():
+        cells: list[Any] = [_cell(value) for value in series.tolist()]
+        rows = [row for row, cell in enumerate(cells) if isinstance(cell, Real)]
+        numerals = column_numerals([cells[row] for row in rows], table.formats.get(name, DIGITS))
+        for row, numeral in zip(rows, numerals, strict=True):
+            cells[row] = numeral
+        header = table.headers.get(name, name if isinstance(name, Math) else str(name))
+        columns.append(Column(header, cells, any(isinstance(cell, Numeral) for cell in cells)))
+    return columns
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [each if isinstance(each, str | Math) else number_text(each) for each in value]
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if pd.isna(value):
+        return MISSING
+    if isinstance(value, str | Math | Real):
+        return value
+    if isinstance(value, Complex):
+        number = complex(value)
+        sign = " − " if number.imag < 0 else " + "
+        parts = [number_text(number.real, 4), sign, number_text(abs(number.imag), 4), "i"]
+        return parts if number.imag else number.real
+    return str(value)
+
+
+def split(columns: Sequence[Column], keys: int, room: int) -> list[list[tuple[Column, int]]]:
+    """Parts that each fit in `room`, as columns with their widths; each starts with the keys."""
+    options = (
+        _parts([(column, column.width(longest)) for column in columns], keys, room)
+        for longest in range(max(room, _NARROWEST_TEXT), _NARROWEST_TEXT - 1, -2)
+    )
+    return min(options, key=lambda parts: (max(room, *map(_span, parts)), len(parts)))
+
+
+def _parts(sized: list[tuple[Column, int]], keys: int, room: int) -> list[list[tuple[Column, int]]]:
+    parts = [sized[:keys]]
+    for entry in sized[keys:]:
+        if len(parts[-1]) > keys and _span([*parts[-1], entry]) > room:
+            parts.append(sized[:keys])
+        parts[-1].append(entry)
+    return parts
+
+
+def _span(part: Sequence[tuple[Column, int]]) -> int:
+    return sum(width + _GAP for _, width in part) - _GAP
+
+
+def wrap(text: Text, width: int) -> list[Text]:
+    """Lines of at most `width` characters, except where a number or formula is longer."""
+    if _length(text) <= width:
+        return [text]
+    lines: list[list[str | Math]] = [[]]
+    for word in _words(text, width):
+        if lines[-1] and _length([*lines[-1], word]) > width:
+            lines.append([])
+        lines[-1].append(word)
+    for line in lines:
+        if type(line[-1]) is str:
+            line[-1] = line[-1].rstrip()
+    return list(lines)
+
+
+def _words(text: Text, longest: int) -> list[str | Math]:
+    words: list[str | Math] = []
+    for piece in pieces(text):
+        if isinstance(piece, Math | Numeral):
+            words.append(piece)
+            continue
+        for word in re.findall(r"\S+ *| +", printable(piece)):
+            words += chop_cells(word, longest) if cell_len(word.rstrip()) > longest else [word]
+    return words or [""]
+
+
+def _length(text: Text) -> int:
+    return cell_len(plain(text).rstrip())
+
+
+def _width(text: Text, longest: int) -> int:
+    whole = [_length(piece) for piece in pieces(text) if isinstance(piece, Math | Numeral)]
+    return max([min(_length(text), longest), *whole])

@@ -1,0 +1,100 @@
+"""A document in the terminal. Nothing is cut short: text wraps and wide tables are split."""
+
+import io
+import sys
+from collections.abc import Iterable, Iterator
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table as Grid
+from rich.text import Text as Styled
+
+from reports.cli import say
+from reports.document.blocks import (
+    Block,
+    Bullets,
+    Equations,
+    Heading,
+    Math,
+    Note,
+    Paragraph,
+    Report,
+    Table,
+    Text,
+)
+from reports.document.layout import MISSING, columns_of, plain, split, wrap
+
+_PIPED_WIDTH = 100
+# Rich's boxes are eight rows of four characters; these rule off the header alone.
+_RULED = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
+_ASCII = str.maketrans({"─": "-", MISSING: "-", "−": "-", "×": "x", "≤": "<=", "≥": ">="})
+
+
+def print_report(report: Report) -> None:
+    """Print the title, finding, evidence and blocks; pictures and provenance are for the files."""
+    opening = [Heading(report.title), Paragraph(report.finding), Paragraph(report.evidence)]
+    print_blocks([*opening, *report.blocks])
+
+
+def print_blocks(blocks: Iterable[Block]) -> None:
+    screen = Console()
+    width = screen.width if screen.is_terminal else _PIPED_WIDTH
+    text = blocks_text(blocks, width, styled=screen.is_terminal)
+    unicode = (sys.stdout.encoding or "utf").lower().startswith("utf")
+    say(text if unicode else text.translate(_ASCII))
+
+
+def blocks_text(blocks: Iterable[Block], width: int = 80, styled: bool = False) -> str:
+    buffer = io.StringIO()
+    console = Console(file=buffer, width=width, force_terminal=styled, force_jupyter=False)
+    for block in blocks:
+        for part in _rendered(block, width):
+            # A column too wide for the screen runs over the edge rather than lose characters.
+            console.width = 100_000 if isinstance(part, Grid) else width
+            console.print(part)
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+
+def _rendered(block: Block, width: int) -> Iterator[RenderableType]:
+    match block:
+        case Heading():
+            yield Styled(plain(block.text), "bold")
+        case Paragraph() if plain(block.text):
+            yield Styled(plain(block.text))
+        case Note():
+            label = (f"{block.label}: ", "bold yellow" if block.warning else "bold")
+            yield Styled.assemble(label, plain(block.text))
+        case Bullets() if block.items:
+            for item in block.items:
+                yield Styled("- " + "\n  ".join(map(plain, wrap(item, width - 2))))
+        case Equations():
+            for equation in block.equations:
+                yield Styled("  " + plain(Math(" ".join(equation.parts()))))
+        case Table():
+            yield from _table(block, width)
+        case _:
+            return
+    yield ""
+
+
+def _table(table: Table, width: int) -> Iterator[RenderableType]:
+    if table.caption:
+        yield Styled(plain(table.caption), "italic")
+    for index, part in enumerate(split(columns_of(table), table.keys, width)):
+        grid = Grid(box=_RULED, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
+        for column, room in part:
+            grid.add_column(
+                _lines(column.header, room), justify="right" if column.numeric else "left"
+            )
+        cells = ([_lines(cell, room) for cell in column.cells] for column, room in part)
+        for row in zip(*cells, strict=True):
+            grid.add_row(*row)
+        if index:
+            yield ""
+        yield grid
+    if table.note:
+        yield Styled(plain(table.note))
+
+
+def _lines(text: Text, width: int) -> Styled:
+    return Styled("\n".join(map(plain, wrap(text, width))))

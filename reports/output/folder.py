@@ -1,0 +1,126 @@
+"""A folder of results that is filled all at once, and never at the cost of a user's file."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from models.errors import InputError, SolveError
+from reports.cli import say
+from reports.document import Picture, Report, Table
+from reports.document.latex import report_latex, table_latex
+from reports.output.manifest import Manifest, is_inside
+from reports.output.serialise import csv_text, json_text
+from reports.output.staging import Staging, undisturbed
+
+
+class ResultsFolder:
+    """`with ResultsFolder(path, "solve", inputs=[model_file]) as out:` around a command's work.
+
+    Entering checks that the folder can be written. Files appear when the block ends, and replace
+    all that the same command wrote before. If the block raises
+    - InputError: the folder is left as it was;
+    - SolveError, after writing files: they are published, as the record of the failure;
+    - anything else, or Ctrl-C: the command's earlier results move to `earlier-run/`.
+
+    `inputs` are the files that the run reads, which are never moved or replaced. Names passed to
+    the `write_` methods include their extension and may lie in a subfolder: `trajectories/a.csv`.
+    """
+
+    def __init__(
+        self,
+        path: Path | str,
+        command: str,
+        inputs: Iterable[Path | str] = (),
+        notify: Callable[[str], None] = lambda notice: say(notice, err=True),
+    ) -> None:
+        self.path = Path(path)
+        self.written: list[str] = []
+        self._command = command
+        self._inputs = [Path(each) for each in inputs]
+        self._notify = notify
+
+    def __enter__(self) -> Self:
+        with self._explaining_failure():
+            self._created = [each for each in (self.path, *self.path.parents) if not each.exists()]
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._staging = Staging(self.path, self._command)
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        try:
+            if not isinstance(error, InputError):
+                self._settle(
+                    error is None or (isinstance(error, SolveError) and bool(self.written))
+                )
+        finally:
+            self._staging.discard()
+            with contextlib.suppress(OSError):  # raised by the first that is not empty
+                for folder in self._created:
+                    folder.rmdir()
+
+    def write_bytes(self, name: str, content: bytes) -> None:
+        if not is_inside(name):
+            raise ValueError(f"'{name}' is not inside the results folder: use safe_file_name.")
+        with self._explaining_failure():
+            path = self._staging.files / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        if name not in self.written:
+            self.written.append(name)
+
+    def write_text(self, name: str, text: str) -> None:
+        self.write_bytes(name, text.encode(errors="backslashreplace"))
+
+    def write_json(self, name: str, content: Any) -> None:
+        self.write_text(name, json_text(content))
+
+    def write_csv(self, name: str, frame: pd.DataFrame) -> None:
+        self.write_text(name, csv_text(frame))
+
+    def write_table(self, table: Table) -> None:
+        """`NAME.tex`, to `\\input` into any document that loads booktabs."""
+        self.write_text(f"{table.name}.tex", table_latex(table))
+
+    def write_picture(self, picture: Picture) -> None:
+        """`figures/NAME.png` and `.pdf`."""
+        self.write_bytes(f"{picture.path}.png", picture.png)
+        self.write_bytes(f"{picture.path}.pdf", picture.pdf)
+
+    def write_report(self, report: Report) -> None:
+        """`report.html`, `report.tex` and the report's pictures."""
+        from reports.document.html import report_html
+
+        for block in report.blocks:
+            if isinstance(block, Picture):
+                self.write_picture(block)
+        self.write_text("report.html", report_html(report))
+        self.write_text("report.tex", report_latex(report))
+
+    def _settle(self, publish: bool) -> None:
+        with self._explaining_failure(), undisturbed(self.path):
+            manifest = Manifest(self.path, self._inputs, self._notify)
+            try:
+                if publish:
+                    # Old files go first, so that no failure can leave a mixture of two runs.
+                    manifest.remove(self._command)
+                    for name in self.written:
+                        manifest.install(self._staging.files / name, name, self._command)
+                    self._staging.discard_abandoned()
+                else:
+                    manifest.set_aside(self._command)
+            finally:
+                manifest.save(self._staging.path)
+
+    @contextlib.contextmanager
+    def _explaining_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(
+                f"{self.path}: results cannot be saved in this folder ({cause}). "
+                "Close any of its files that are open, or name another folder with --out."
+            ) from None
