@@ -1,1 +1,45 @@
 """What a problem is: the model file, the symbolic model, simulation and analysis."""
+
+from typing import TYPE_CHECKING
+
+from _epicontrol_launch import lazy_exports
+from models.errors import (
+    EpicontrolError,
+    InfeasibleError,
+    InputError,
+    MissingDependencyError,
+    NotApplicableError,
+    SolveError,
+)
+
+if TYPE_CHECKING:
+    from models.file.reading import build_model, load_model, parse_model
+    from models.library import bundled_models
+    from models.model import Model
+    from models.simulation.simulate import simulate
+
+__all__ = [
+    "EpicontrolError",
+    "InfeasibleError",
+    "InputError",
+    "MissingDependencyError",
+    "Model",
+    "NotApplicableError",
+    "SolveError",
+    "build_model",
+    "bundled_models",
+    "load_model",
+    "parse_model",
+    "simulate",
+]
+
+__getattr__ = lazy_exports(
+    {
+        "Model": "models.model",
+        "build_model": "models.file.reading",
+        "bundled_models": "models.library",
+        "load_model": "models.file.reading",
+        "parse_model": "models.file.reading",
+        "simulate": "models.simulation.simulate",
+    }
+)

@@ -1,0 +1,1 @@
+"""Mathematical expressions: reading them, manipulating them and turning them into numbers."""

@@ -1,0 +1,53 @@
+"""Splitting an expression into numbers, names and signs, as typed or pasted from a paper."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_SIGNS = {
+    **dict.fromkeys("−–—‐‑‒﹣－", "-"),
+    **dict.fromkeys("·⋅∙•×∗✕＊", "*"),
+    **dict.fromkeys("÷⁄∕／", "/"),
+    **dict.fromkeys(["**", "ˆ", "＾"], "^"),
+    **{"＋": "+", "（": "(", "）": ")"},
+}
+_NAME = r"(?![⁰¹²³⁴-⁹¼-¾])[^\W\d](?:(?![⁰¹²³⁴-⁹¼-¾])[\w\u0300-\u036f])*"
+_TOKEN = re.compile(
+    rf"""(?P<space>[\s\u200b-\u200d\u2060\u2061]+)
+      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)
+      | (?P<superscript>[⁻⁺]?[⁰¹²³⁴-⁹]+)
+      | (?P<name>{_NAME})
+      | (?P<sign>\*\*|.)""",
+    re.VERBOSE | re.DOTALL,
+)
+
+
+@dataclass(frozen=True)
+class Token:
+    kind: str  # number, name, sign or end
+    text: str
+    position: int
+
+
+def is_name(text: str) -> bool:
+    return re.fullmatch(_NAME, text) is not None
+
+
+def canonical(name: str) -> str:
+    """One spelling for names that look alike: the micro sign and mu, u₁ and u1."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def tokenise(text: str) -> list[Token]:
+    tokens = []
+    for match in _TOKEN.finditer(text):
+        kind, typed, position = str(match.lastgroup), match.group(), match.start()
+        if kind == "superscript":
+            tokens.append(Token("sign", "^", position))
+            tokens.append(Token("number", typed.translate(_SUPERSCRIPTS), position))
+        elif kind == "number":
+            tokens.append(Token(kind, re.sub("[−–]", "-", typed), position))
+        elif kind != "space":
+            tokens.append(Token(kind, _SIGNS.get(typed, typed), position))
+    return [*tokens, Token("end", "", len(text))]

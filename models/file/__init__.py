@@ -1,0 +1,1 @@
+"""The model file: its syntax, its sections, and writing it back."""

@@ -1,0 +1,131 @@
+"""The parts of a model. Wherever a number may stand, so may an expression of the parameters."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from sympy import Expr, S
+
+Value = TypeVar("Value")
+
+BASELINE = "none"
+
+
+class FrozenMap(Mapping[str, Value]):
+    """An ordered mapping that cannot change. Unlike `MappingProxyType`, it hashes and pickles."""
+
+    def __init__(self, items: Mapping[str, Value] | Iterable[tuple[str, Value]] = ()) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Value:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+    def updated(self, key: str, value: Value) -> "FrozenMap[Value]":
+        return FrozenMap({**self._items, key: value})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Described:
+    description: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bounded(Described):
+    """`None` means no limit on that side."""
+
+    min: Expr | None = None
+    max: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Time:
+    """`end` is `None` where it is free, or where the model is only analysed or fitted."""
+
+    start: Expr = S.Zero
+    end: Expr | None = None
+    free_end: Bounded | None = None
+    order: Expr = S.One
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Parameter(Described):
+    value: Expr
+
+
+@dataclass(frozen=True)
+class State(Bounded):
+    initial: Expr
+
+
+@dataclass(frozen=True)
+class Control(Bounded):
+    """`off` is its value when not in use; `hold` is the period over which it stays constant."""
+
+    off: Expr = S.Zero
+    hold: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Objective:
+    running: Expr = S.Zero
+    terminal: Expr = S.Zero
+    maximise: bool = False
+    discount: Expr = S.Zero
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns the objective into one to minimise."""
+        return -1 if self.maximise else 1
+
+
+@dataclass(frozen=True)
+class Constraint(Bounded):
+    """`kind` is path, integral or final. An equality has `min` and `max` the same."""
+
+    kind: str
+    expression: Expr
+
+
+@dataclass(frozen=True)
+class Infection:
+    states: tuple[str, ...]
+    new: FrozenMap[Expr]
+    disease_free: FrozenMap[Expr]
+
+
+@dataclass(frozen=True)
+class Economics:
+    cost: Expr
+    burden: Expr
+    cost_discount: Expr = S.Zero
+    burden_discount: Expr = S.Zero
+    cost_unit: str = ""
+    effect_unit: str = ""
+
+
+@dataclass(frozen=True)
+class Distribution:
+    kind: str
+    arguments: FrozenMap[Expr]
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """The controls in use; the others stay at their `off` values."""
+
+    name: str
+    controls: tuple[str, ...]

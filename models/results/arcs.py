@@ -1,0 +1,46 @@
+"""The stretches of time over which a control sits at a limit or between its limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.results.curves import Curves
+
+_KINDS = {-1: "minimum", 0: "interior", 1: "maximum"}
+_AT_LIMIT = 1e-4  # of the control's range
+_SHORTEST = 1e-5  # of the horizon
+
+
+@dataclass(frozen=True)
+class Arc:
+    """`kind` is minimum, maximum or interior."""
+
+    kind: str
+    start: float
+    end: float
+
+
+def find_arcs(controls: Curves, index: int, lower: float, upper: float) -> tuple[Arc, ...]:
+    fractions = np.linspace(0, 1, max(3, min(65, 20_000 // len(controls.edges))))
+    times = controls.times_within(fractions).ravel()
+    values = controls.within(fractions)[..., index].ravel()
+    extent = upper - lower if np.isfinite(upper - lower) else np.inf
+    margin = _AT_LIMIT * min(extent, np.abs(values).max())
+    level = np.where(values <= lower + margin, -1, (values >= upper - margin).astype(int))
+    changes = np.flatnonzero(np.diff(level))
+    borders = [times[0], *(times[changes] + times[changes + 1]) / 2, times[-1]]
+    kinds = [_KINDS[each] for each in level[np.r_[0, changes + 1]]]
+    arcs = [Arc(kind, float(borders[i]), float(borders[i + 1])) for i, kind in enumerate(kinds)]
+    return _without_slivers(arcs, _SHORTEST * (times[-1] - times[0]))
+
+
+def _without_slivers(arcs: list[Arc], shortest: float) -> tuple[Arc, ...]:
+    kept: list[Arc] = []
+    for arc in arcs:
+        if kept and (arc.end - arc.start < shortest or arc.kind == kept[-1].kind):
+            kept[-1] = Arc(kept[-1].kind, kept[-1].start, arc.end)
+        elif kept and kept[-1].end - kept[-1].start < shortest:
+            kept[-1] = Arc(arc.kind, kept[-1].start, arc.end)
+        else:
+            kept.append(arc)
+    return tuple(kept)

@@ -1,0 +1,1 @@
+"""Integrating a model forwards in time, with no optimisation."""
