@@ -99,6 +99,39 @@ set_option = click.option(
 no_figures_option = click.option("--no-figures", is_flag=True, help="Draw no figures (quicker).")
 
 
+_READER_OPTIONS = (
+    click.option("--sheet", metavar="NAME", help="The sheet to read, in a workbook of several."),
+    click.option(
+        "--decimal",
+        type=click.Choice(["point", "comma"]),
+        help="The decimal mark, where the file leaves 1.234 or 1,234 in doubt.",
+    ),
+    click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251."),
+)
+_date_order_option = click.option(
+    "--date-order",
+    type=click.Choice(["dmy", "mdy", "ymd"]),
+    help="The order of day, month and year, where the file leaves 01/02/2024 in doubt.",
+)
+
+
+def reader_options(*, dates: bool = True) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """The table reader's options, as one argument: `read_table(path, **reading)`."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(function)
+        def gathering(*args: Any, **options: Any) -> Any:
+            names = ("sheet", "decimal", "encoding", "date_order")
+            reading = {name: options.pop(name, None) for name in names}
+            return function(*args, reading=reading, **options)
+
+        for option in reversed([*_READER_OPTIONS, *([_date_order_option] if dates else [])]):
+            option(gathering)
+        return gathering
+
+    return decorate
+
+
 def default_folder(name: str, command: str) -> Path:
     """`results/NAME/COMMAND`, for the model or table called `name`."""
     return Path("results") / safe_file_name(name) / command
@@ -106,7 +139,7 @@ def default_folder(name: str, command: str) -> Path:
 
 @contextlib.contextmanager
 def progress(description: str, total: int | None = None) -> Iterator[Callable[..., None]]:
-    """Show progress on stderr. Yields `advance(steps=1, note="")`; `advance(0, note)` only notes."""
+    """Show progress on stderr. Yields the function `advance(steps=1, note="")`."""
     display = _bar if sys.stderr.isatty() else _plain_lines
     with display(description, total) as advance:
         yield advance

@@ -11,7 +11,8 @@ def _pairs(listing: str, template: str) -> dict[str, str]:
 
 # Only commands of the LaTeX kernel that exist in its default font encoding.
 _COMMANDS = {
-    **{character: "\\" + character for character in "_&%$#{}"},
+    **{character: "\\" + character for character in "_&%#{}"},
+    "$": r"\ensuremath{\mathdollar}",  # the text form may be a bitmap font
     **{character: "{" + character + "}" for character in "[]*"},
     **_pairs(
         r"""\textbackslash <textless >textgreater |textbar ~textasciitilde ^textasciicircum
@@ -77,7 +78,7 @@ def _latex_letter(letter: str) -> str:
         return _COMMANDS[letter]
     if letter.isascii():
         return letter
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if marks and all(mark in _ACCENTS for mark in marks):
         dotless = base in "ij" and any(mark in _ACCENTS_ABOVE for mark in marks)
         latex = f"\\{base}" if dotless else _latex_letter(base)

@@ -8,7 +8,7 @@ import math
 import re
 import textwrap
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -68,10 +68,10 @@ def panels(
     grid = figure.add_gridspec(rows, columns)
     axes: list[Axes] = []
     for index in range(count):
-        panel = _Panel(figure, grid[divmod(index, columns)])
+        panel = cast(_Panel, figure.add_subplot(grid[divmod(index, columns)], axes_class=_Panel))
         panel.room = (width / columns, height)
         _dress(panel, ticks=7 if columns == 1 else 4)
-        axes.append(figure.add_subplot(panel))
+        axes.append(panel)
     return figure, axes
 
 
@@ -87,7 +87,7 @@ def _dress(panel: Axes, ticks: int) -> None:
 
 def line_style(index: int) -> dict[str, Any]:
     """Keywords for `plot`. Dashes tell four series apart in greyscale, and markers the rest."""
-    style = {
+    style: dict[str, Any] = {
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": _DASHES[index % len(_DASHES)],
         "linewidth": 1.3,

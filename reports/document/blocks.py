@@ -148,6 +148,9 @@ class Report:
     provenance: Mapping[str, Any] = field(default_factory=dict)
     evidence: Text = ""
 
+    def opening(self) -> list[Block]:
+        return [Heading(self.title), Paragraph(self.finding), Paragraph(self.evidence)]
+
     def body(self) -> list[Block]:
         """All that follows the finding and its evidence."""
         if not self.provenance:
@@ -161,8 +164,7 @@ class Report:
     def _repr_html_(self) -> str:
         from reports.document.html import blocks_html
 
-        opening = [Heading(self.title), Paragraph(self.finding), Paragraph(self.evidence)]
-        return blocks_html([*opening, *self.body()])
+        return blocks_html([*self.opening(), *self.body()])
 
 
 def _spelt(value: Any) -> str:

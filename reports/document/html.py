@@ -74,7 +74,8 @@ def _mathml(latex: str, display: bool = False) -> Markup:
             element.attrib.pop(attribute, None)
         if element.tag == "mrow" and not len(element):
             element.tag = "mi"  # browsers ignore an empty row when they space the sign beside it
-        if element.tag == "mo" and element.text in ("(", ")") and "fence" not in element.attrib:
-            element.attrib.setdefault("stretchy", "true")
+        if element.find(".//mfrac") is None and element.find(".//mtable") is None:
+            for bracket in element.findall("mo[@fence]"):
+                bracket.set("stretchy", "false")  # Chromium pads a bracket that may stretch
     root.set("displaystyle", str(display).lower())
     return Markup(ElementTree.tostring(root, encoding="unicode", short_empty_elements=False))

@@ -19,13 +19,14 @@ from reports.document.blocks import (
     Text,
     pieces,
 )
-from reports.document.layout import Column, columns_of, split, wrap
+from reports.document.layout import Column, columns_of, plain, split, wrap
 from reports.document.numbers import Numeral
 
 # In characters of \footnotesize: the text width of a plain article, and that of our report.
 _FRAGMENT_WIDTH, _REPORT_WIDTH = 78, 102
-_LINES_PER_FLOAT = 44
-_TABLE_STYLE = r"\footnotesize\setlength{\tabcolsep}{4pt}"
+_LINES_PER_FLOAT = 40
+_ROWS_KEPT_WHOLE = 25
+_TABLE_STYLE = r"\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.15}"
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
@@ -73,8 +74,7 @@ def table_latex(table: Table) -> str:
             lines.append(_caption(table))
         else:
             lines.append(r"\tablename~\thetable{} (continued)\par")
-        lines += [r"\smallskip" + _TABLE_STYLE, rf"\begin{{tabular}}{{{_alignment(part)}}}"]
-        lines += [*_head(part), *rows, r"\bottomrule", r"\end{tabular}"]
+        lines += [r"\smallskip" + _TABLE_STYLE, *_tabular(part, rows)]
         if table.note and index == len(sheets) - 1:
             lines.append(rf"\par\smallskip {_prose(table.note)}")
         lines.append(r"\end{table}")
@@ -120,17 +120,33 @@ def _report_table(table: Table) -> Iterator[str]:
     parts = split(columns_of(table), table.keys, _REPORT_WIDTH)
     for index, part in enumerate(parts):
         rows = _rows(part)
+        note = _prose(table.note) if index == len(parts) - 1 else ""
         continued = r"\caption*{\tablename~\thetable{} (continued)}"
+        caption = continued if index else _caption(table)
+        if len(rows) <= _ROWS_KEPT_WHOLE and len(_pages(rows)) == 1:
+            yield r"\begin{center}\begin{minipage}{\linewidth}\centering"
+            yield r"\captionsetup{type=table,position=top,skip=5pt}" + caption + _TABLE_STYLE
+            yield from _tabular(part, rows)
+            yield rf"\par\smallskip {note}\end{{minipage}}\end{{center}}"
+            continue
         if index:
             yield r"\addtocounter{table}{-1}"
         yield rf"{{{_TABLE_STYLE}\begin{{longtable}}{{{_alignment(part)}}}"
-        yield from [(continued if index else _caption(table)) + r"\\", *_head(part)]
-        yield from [r"\endfirsthead", continued + r"\\", *_head(part), r"\endhead"]
-        yield from (row + "*" if len(rows) <= 15 else row for row in rows)
-        yield "\\bottomrule\n\\end{longtable}"
-        if table.note and index == len(parts) - 1:
-            yield rf"\nopagebreak\vspace{{-\medskipamount}}{_prose(table.note)}\par"
-        yield "}"
+        # Measuring the widest rows first lines the columns up in a single run of pdflatex.
+        yield from (row.removesuffix(r"\\") + r"\kill" for row in _widest_rows(part, rows))
+        yield from [caption + r"\\", *_head(part), r"\endfirsthead"]
+        yield from [continued + r"\\", *_head(part), r"\endhead", *rows]
+        yield f"\\bottomrule\n\\end{{longtable}}\n{note}\\par}}"
+
+
+def _widest_rows(part: Sequence[tuple[Column, int]], rows: list[str]) -> list[str]:
+    lengths = ([len(plain(cell)) for cell in column.cells] for column, _ in part)
+    return list(dict.fromkeys(rows[each.index(max(each))] for each in lengths))
+
+
+def _tabular(part: Sequence[tuple[Column, int]], rows: list[str]) -> list[str]:
+    opening = rf"\begin{{tabular}}{{{_alignment(part)}}}"
+    return [opening, *_head(part), *rows, r"\bottomrule", r"\end{tabular}"]
 
 
 def _caption(table: Table) -> str:

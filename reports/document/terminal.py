@@ -32,8 +32,7 @@ _ASCII = str.maketrans({"─": "-", MISSING: "-", "−": "-", "×": "x", "≤": 
 
 def print_report(report: Report) -> None:
     """Print the title, finding, evidence and blocks; pictures and provenance are for the files."""
-    opening = [Heading(report.title), Paragraph(report.finding), Paragraph(report.evidence)]
-    print_blocks([*opening, *report.blocks])
+    print_blocks([*report.opening(), *report.blocks])
 
 
 def print_blocks(blocks: Iterable[Block]) -> None:

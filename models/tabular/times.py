@@ -1,0 +1,173 @@
+"""Dates as people write them. The order of day and month is settled by the whole column."""
+
+import datetime as dt
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.errors import InputError
+from models.tabular.cells import Cell, CellError, as_text, clean, is_missing
+from models.tabular.numbers import readings
+
+ORDERS = ("dmy", "mdy", "ymd")
+_EPOCH = dt.datetime(1970, 1, 1)
+_LONGEST = 64
+# English, then Indonesian, Spanish, Portuguese, French and German, without their accents.
+_MONTHS = (
+    "january januari enero janeiro janvier januar",
+    "february februari febrero fevereiro fevrier februar",
+    "march maret marzo marco mars marz mrz",
+    "april abril avril",
+    "may mei mayo maio mai",
+    "june juni junio junho juin",
+    "july juli julio julho juillet",
+    "august agustus agosto aout",
+    "september septiembre setembro septembre",
+    "october oktober octubre outubro octobre",
+    "november noviembre novembro novembre",
+    "december desember diciembre dezembro decembre dezember",
+)
+_CLOCK = re.compile(
+    r"(?:t|,? )(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?$"
+)
+_FILLER = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """A column of times, NaN where missing. If they are `dates`: days since 1970-01-01."""
+
+    values: NDArray[np.float64]
+    dates: bool = False
+    date_order: str | None = None
+
+    def parse(self, text: str) -> float:
+        """One more time, such as an option's, on the same scale. Among dates, 2020 is 1 January."""
+        text = clean(text)
+        if self.dates:
+            found = date_readings(f"{text}-01-01" if re.fullmatch(r"\d{4}", text) else text)
+            values = {found[self.date_order]} if self.date_order in found else set(found.values())
+        else:
+            found = readings(text)
+            values = {found["point"]} if "point" in found else set(found.values())
+        if len(values) != 1:
+            kind = "a date such as 2024-01-31" if self.dates else "a number"
+            raise InputError(f"'{text}' is not a time like those of the data. Give {kind}.")
+        return values.pop()
+
+    def label(self, value: float) -> str:
+        """A time as a message or a table should show it."""
+        return as_text(_EPOCH + dt.timedelta(days=value) if self.dates else float(value))
+
+
+def read_dates(cells: Sequence[Cell], order: str | None) -> Times:
+    options = [_options(row, cell) for row, cell in enumerate(cells)]
+    possible = [order] if order else list(ORDERS)
+    for row, values in enumerate(options):
+        if not any(each in values for each in possible):
+            source = "--date-order says" if order else "the dates above it have"
+            raise CellError(
+                row,
+                f"'{as_text(cells[row])}' is not a date in the order {' or '.join(possible)}, "
+                f"which {source}. Write every date as in 2024-01-31.",
+            )
+        possible = [each for each in possible if each in values]
+    # Year first with two digits is rare, unless hyphens make it look like an ISO date.
+    if len(possible) > 1 and not any(re.match(r"\d\d-\d\d-\d\d\b", as_text(c)) for c in cells):
+        possible = [each for each in possible if each != "ymd"]
+    for row, values in enumerate(options):
+        if len({values[each] for each in possible}) > 1:
+            label = Times(np.empty(0), dates=True).label
+            choices = " or ".join(f"--date-order {o} for {label(values[o])}" for o in possible)
+            raise CellError(row, f"the date '{as_text(cells[row])}' is ambiguous. Give {choices}.")
+    settled = possible[0] if len(possible) == 1 else None
+    return Times(np.array([values[possible[0]] for values in options]), True, settled)
+
+
+def date_readings(text: str) -> dict[str, float]:
+    """Days since 1970 under each order that makes the text a date. A period gives its first day."""
+    if len(text) > _LONGEST:
+        return {}
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).casefold()
+    text, fraction = _split_clock(re.sub("[−–‐]", "-", text).removeprefix("'"))
+    values = {}
+    for order in ORDERS:
+        try:
+            values[order] = (_date(_FILLER.sub("", text).strip(), order) - _EPOCH).days + fraction
+        except (ValueError, OverflowError):
+            continue
+    return values
+
+
+def _options(row: int, cell: Cell) -> dict[str, float]:
+    if is_missing(cell):
+        return dict.fromkeys(ORDERS, math.nan)
+    if values := date_readings(as_text(cell)):
+        return values
+    raise CellError(
+        row,
+        f"'{as_text(cell)[:_LONGEST]}' is not a date, and the column is not all numbers. "
+        "Write every time as a number, or every one as a date such as 2024-01-31.",
+    )
+
+
+def _split_clock(text: str) -> tuple[str, float]:
+    """The date, and the time on the clock as a fraction of a day."""
+    match = _CLOCK.search(text)
+    if not match or int(match[1]) > 24 or int(match[2]) > 59:
+        return text, 0.0
+    hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
+    seconds = 3600 * hour + 60 * int(match[2]) + float((match[3] or "0").replace(",", "."))
+    return text[: match.start()], seconds / 86400
+
+
+def _date(text: str, order: str) -> dt.datetime:
+    if match := re.fullmatch(r"(\d{4})[- ]?w(\d\d?)(?:-([1-7]))?", text):
+        return dt.datetime.fromisocalendar(int(match[1]), int(match[2]), int(match[3] or 1))
+    if match := re.fullmatch(r"(\d{4})[- ]?q([1-4])|q([1-4])[- /]?(\d{4})", text):
+        return dt.datetime(int(match[1] or match[4]), 3 * int(match[2] or match[3]) - 2, 1)
+    if match := re.fullmatch(r"((?:1[6-9]|20)\d\d)(\d\d)(\d\d)", text):
+        return dt.datetime(int(match[1]), int(match[2]), int(match[3]))
+    parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=^\d{4})m(?=\d)", "-", text))
+    if not re.fullmatch(r"\w[\w ,./-]*", text) or len(parts) not in (2, 3):
+        raise ValueError(text)
+    fields = dict(zip(_order_of(parts, order), parts, strict=True))
+    return dt.datetime(_year(fields["y"]), _month(fields["m"]), int(fields.get("d", 1)))
+
+
+def _order_of(parts: list[str], order: str) -> str:
+    """What each part is; `order` counts only where the spelling leaves it open."""
+    year_first = parts[0].isdigit() and len(parts[0]) == 4
+    if len(parts) == 2:
+        if not year_first and not (parts[1].isdigit() and len(parts[1]) == 4):
+            raise ValueError("Mar-20 may be a day or a year")
+        return "ym" if year_first else "my"
+    if year_first:
+        return "ymd"
+    return "mdy" if parts[0].isalpha() else "dmy" if parts[1].isalpha() else order
+
+
+def _year(digits: str) -> int:
+    if len(digits) == 2:
+        return int(digits) + (1900 if int(digits) >= 69 else 2000)
+    if len(digits) != 4:
+        raise ValueError(digits)
+    return int(digits)
+
+
+def _month(word: str) -> int:
+    if word.isdigit():
+        return int(word)
+    (month,) = (
+        number
+        for number, names in enumerate(_MONTHS, start=1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    )
+    return month

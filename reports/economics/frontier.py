@@ -1,0 +1,160 @@
+"""The efficient frontier and its ICERs, by the standard rules of dominance."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from models.errors import InputError
+
+MOST_STRATEGIES = 1000
+_ROUNDING = 1e-13  # relative; so that 0.1 + 0.2 ties with 0.3
+_COLUMNS = [
+    "strategy",
+    "cost",
+    "effect",
+    "incremental_cost",
+    "incremental_effect",
+    "icer",
+    "status",
+]
+
+
+class Outcome(NamedTuple):
+    """What a strategy costs and achieves. A greater effect is better."""
+
+    name: str
+    cost: float
+    effect: float
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The absolute differences in cost and in effect that are too small to trust."""
+
+    cost: float = 0.0
+    effect: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.cost < math.inf and 0 <= self.effect < math.inf):
+            raise InputError("The accuracy of costs and effects must be finite and not negative.")
+
+    def compare(self, one: Outcome, other: Outcome) -> tuple[int, int]:
+        """The signs of `one`'s extra cost and extra effect, with 0 for a tie."""
+        return _sign(one.cost, other.cost, self.cost), _sign(one.effect, other.effect, self.effect)
+
+    def above_line(self, left: Outcome, middle: Outcome, right: Outcome) -> bool:
+        """Whether `middle` clearly costs more than the mixture of the others with its effect."""
+        slope = ratio(right, left)
+        excess = middle.cost - left.cost - slope * (middle.effect - left.effect)
+        return excess > self.of_net_benefit([left, middle, right], abs(slope))
+
+    def of_net_benefit(self, outcomes: Iterable[Outcome], wtp: float) -> float:
+        size = max(abs(each.cost) + wtp * abs(each.effect) for each in outcomes)
+        return self.cost + wtp * self.effect + _ROUNDING * size
+
+
+EXACT = Accuracy()
+Outcomes = Iterable[tuple[str, float, float]]
+
+
+def ratio(one: Outcome, comparator: Outcome) -> float:
+    """The ICER of `one` against `comparator`."""
+    return (one.cost - comparator.cost) / (one.effect - comparator.effect)
+
+
+def in_order(outcomes: Outcomes) -> list[Outcome]:
+    """Checked, and sorted by effect and then cost."""
+    listed = [Outcome(str(name), float(cost), float(effect)) for name, cost, effect in outcomes]
+    if not 1 <= len(listed) <= MOST_STRATEGIES:
+        raise InputError(f"Give from 1 to {MOST_STRATEGIES} strategies, not {len(listed)}.")
+    counts = Counter(each.name for each in listed)
+    for each in listed:
+        if not (math.isfinite(each.cost) and math.isfinite(each.effect)):
+            raise InputError(f"The strategy '{each.name}' needs a finite cost and effect.")
+        if counts[each.name] > 1:
+            raise InputError(f"Two strategies are called '{each.name}'. Rename one.")
+    return sorted(listed, key=lambda each: (each.effect, each.cost))
+
+
+def icer_table(outcomes: Outcomes, accuracy: Accuracy = EXACT) -> pd.DataFrame:
+    """A row for each `(name, cost, effect)`, in order of effect, with the columns of icer.csv.
+
+    Increments are against the step before on the frontier, and NaN where there is none.
+    """
+    ordered = in_order(outcomes)
+    candidates = [each for each in ordered if not _is_dominated(each, ordered, accuracy)]
+    steps = _without_extended(tied_groups(candidates, accuracy), accuracy)
+    status = dict.fromkeys(candidates, "extended")
+    status |= {each: "frontier" for step in steps for each in step}
+    comparators = {each: before[0] for before, step in itertools.pairwise(steps) for each in step}
+    rows = []
+    for each in ordered:
+        increments = (math.nan,) * 3
+        if before := comparators.get(each):
+            increments = (each.cost - before.cost, each.effect - before.effect, ratio(each, before))
+        rows.append((*each, *increments, status.get(each, "dominated")))
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def best_at(outcomes: Outcomes, wtp: float, accuracy: Accuracy = EXACT) -> list[str]:
+    """The strategy on the frontier with the greatest `wtp * effect - cost`, and any that tie."""
+    if not 0 <= wtp < math.inf:
+        raise InputError(f"The willingness to pay must be finite and not negative, not {wtp}.")
+    table = icer_table(outcomes, accuracy)
+    frontier = frontier_of(table)
+    best = max(frontier, key=lambda each: wtp * each.effect - each.cost)
+    return [
+        each.name
+        for each in frontier
+        if wtp * (best.effect - each.effect) - (best.cost - each.cost)
+        <= accuracy.of_net_benefit([best, each], wtp)
+    ]
+
+
+def frontier_of(table: pd.DataFrame) -> list[Outcome]:
+    rows = table.loc[table["status"] == "frontier", _COLUMNS[:3]]
+    return [Outcome(*row) for row in rows.itertuples(index=False)]
+
+
+def tied_groups(ordered: Iterable[Outcome], accuracy: Accuracy) -> list[list[Outcome]]:
+    """Neighbours that tie in both cost and effect, together."""
+    groups: list[list[Outcome]] = []
+    for each in ordered:
+        if groups and accuracy.compare(each, groups[-1][0]) == (0, 0):
+            groups[-1].append(each)
+        else:
+            groups.append([each])
+    return groups
+
+
+def _is_dominated(one: Outcome, others: Iterable[Outcome], accuracy: Accuracy) -> bool:
+    return any(accuracy.compare(other, one) in ((-1, 1), (-1, 0), (0, 1)) for other in others)
+
+
+def _without_extended(groups: list[list[Outcome]], accuracy: Accuracy) -> list[list[Outcome]]:
+    """Keep the groups on the lower convex hull, or within the accuracy of it."""
+    hull: list[int] = []
+    for index, group in enumerate(groups):
+        while len(hull) > 1 and EXACT.above_line(
+            groups[hull[-2]][0], groups[hull[-1]][0], group[0]
+        ):
+            hull.pop()
+        hull.append(index)
+    # Judging against the exact hull stops small excesses from adding up along a chain.
+    kept = groups[:1]
+    for left, right in itertools.pairwise(hull):
+        for group in groups[left + 1 : right + 1]:
+            if not accuracy.above_line(groups[left][0], group[0], groups[right][0]):
+                kept.append(group)
+    return kept
+
+
+def _sign(one: float, other: float, accuracy: float) -> int:
+    if abs(one - other) <= accuracy + _ROUNDING * max(abs(one), abs(other)):
+        return 0
+    return 1 if one > other else -1

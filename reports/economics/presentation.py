@@ -1,0 +1,128 @@
+"""A cost-effectiveness analysis in words, tables and files."""
+
+import itertools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from reports.document import Block, Heading, Note, Paragraph, Picture, Table, number_text
+from reports.economics.assessment import CostEffectiveness
+from reports.economics.frontier import frontier_of, ratio, tied_groups
+
+if TYPE_CHECKING:
+    from reports.output import ResultsFolder
+
+_DIGITS = 4
+_NAMES_LISTED = 8
+
+
+def economics_section(
+    result: CostEffectiveness, figures: bool = True
+) -> tuple[list[str], list[Block]]:
+    """The finding, as pieces of a paragraph, and the blocks that support it."""
+    blocks: list[Block] = [Heading("Cost-effectiveness"), standard_table(result)]
+    for group in tied_groups(frontier_of(result.table), result.accuracy):
+        if len(group) > 1:
+            names = _listed([each.name for each in group])
+            blocks.append(Note(f"{names} cannot be told apart in cost or effect, so they tie."))
+    if figures:
+        caption = "The cost-effectiveness plane. Each slope of the frontier is an ICER."
+        blocks.append(Picture("cost-effectiveness-plane", result.plot(), caption))
+    if result.ranking:
+        blocks += [_stepwise_table(result), Paragraph(_ranking(result))]
+    return _finding(result), blocks
+
+
+def write_economics(out: "ResultsFolder", result: CostEffectiveness) -> None:
+    """`icer` and `stepwise`, as CSV and LaTeX. The figure is written with the report."""
+    for table in (standard_table(result), _stepwise_table(result)):
+        out.write_csv(f"{table.name}.csv", table.frame)
+        out.write_table(table)
+
+
+def standard_table(result: CostEffectiveness) -> Table:
+    return Table(
+        "icer",
+        result.table,
+        "Incremental cost-effectiveness ratios (ICERs), in order of effect.",
+        _headers(result),
+        {"icer": _DIGITS},
+        note="Each ICER is against the step before it on the frontier. Dominated: another strategy "
+        "is no worse in cost and effect, and better in one. Extended: a mixture of two others is.",
+    )
+
+
+def _stepwise_table(result: CostEffectiveness) -> Table:
+    return Table(
+        "stepwise",
+        result.stepwise,
+        f"Stepwise elimination, starting from {_reference(result)}.",
+        _headers(result),
+        {"icer": _DIGITS},
+        keys=2,
+        note="Each step excludes the strategy with the higher ICER. This finds the lowest cost per "
+        "unit of effect; an excluded strategy may still be on the frontier.",
+    )
+
+
+def _headers(result: CostEffectiveness) -> dict[str, str]:
+    names = (
+        "step",
+        "strategy",
+        "against",
+        "outcome",
+        "status",
+        "incremental_cost",
+        "incremental_effect",
+    )
+    headers = {name: name.replace("_", " ").capitalize() for name in names} | {"icer": "ICER"}
+    for name, unit in (("cost", result.cost_unit), ("effect", result.effect_unit)):
+        headers[name] = name.capitalize() + (f" ({unit})" if unit else "")
+    return headers
+
+
+def _reference(result: CostEffectiveness) -> str:
+    if result.baseline is None:
+        return "zero cost and zero effect, as there is no baseline strategy"
+    return f"the baseline, {result.baseline}"
+
+
+def _ranking(result: CostEffectiveness) -> str:
+    groups = tied_groups(result.ranking, result.accuracy)
+    ranked = [" = ".join(each.name for each in group) for group in groups]
+    text = "Stepwise ranking, best first: " + "; ".join(ranked) + "."
+    placed = {result.baseline, *(each.name for each in result.ranking)}
+    if others := [name for name in result.table["strategy"] if name not in placed]:
+        text += f" Not ranked, for no gain in effect: {_listed(others)}."
+    return text
+
+
+def _finding(result: CostEffectiveness) -> list[str]:
+    per_effect = f" {result.cost_unit}".rstrip() + " per unit of effect"
+    per_effect += f" ({result.effect_unit})" if result.effect_unit else ""
+    words: list[str] = []
+    if result.wtp is not None:
+        verdict = "tie as the best strategies" if len(result.best) > 1 else "is the best strategy"
+        words += ["At a willingness to pay of ", number_text(result.wtp, 12)]
+        words.append(f"{per_effect}, {_listed(result.best)} {verdict}. ")
+    steps = tied_groups(frontier_of(result.table), result.accuracy)
+    names = [_listed([each.name for each in step], "or") for step in steps]
+    if len(result.table) == 1:
+        words.append(f"There is no other strategy to compare with {names[0]}.")
+    elif len(steps) == 1:
+        words.append(f"No strategy is cheaper or more effective than {names[0]}.")
+    else:
+        words.append(f"The efficient frontier runs from {names[0]}, the cheapest, to ")
+        moves = list(zip(names[1:], itertools.pairwise(steps), strict=True))
+        for index, (name, (before, step)) in enumerate(moves[:_NAMES_LISTED]):
+            words.append(f", then to {name} at " if index else f"{name} at an ICER of ")
+            words += [number_text(ratio(step[0], before[0]), _DIGITS), "" if index else per_effect]
+        words.append(", and on as in the table." if len(moves) > _NAMES_LISTED else ".")
+    if beaten := list(result.table.loc[result.table["status"] != "frontier", "strategy"]):
+        words.append(f" Ruled out by dominance: {_listed(beaten)}.")
+    return words
+
+
+def _listed(names: Sequence[str], conjunction: str = "and") -> str:
+    if len(names) > _NAMES_LISTED:
+        names = [*names[: _NAMES_LISTED - 1], f"{len(names) - _NAMES_LISTED + 1} others"]
+    return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else names[0]
