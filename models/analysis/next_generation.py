@@ -1,0 +1,82 @@
+"""R0 by the next-generation matrix (van den Driessche and Watmough, 2002)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from sympy import S
+
+from models.analysis.conditions import check_conditions
+from models.analysis.disease_free import DiseaseFree, disease_free
+from models.analysis.field import Field, Formulas
+from models.errors import NotApplicableError
+from models.model import Model
+
+
+@dataclass(frozen=True, repr=False)
+class NextGeneration:
+    """F (new infections) and V (transitions) in the infected states, in the order of `states`."""
+
+    field: Field
+    new: Formulas
+    free: DiseaseFree
+    F: np.ndarray
+    V: np.ndarray
+
+    @property
+    def states(self) -> list[str]:
+        return self.field.named(self.field.infected)
+
+    @property
+    def disease_free(self) -> dict[str, float]:
+        return dict(zip(self.field.states, self.free.state.tolist(), strict=True))
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        """F V^-1: the cases in the row's state that one case in the column's state causes."""
+        return np.linalg.solve(self.V.T, self.F.T).T
+
+    @cached_property
+    def r0(self) -> float:
+        entered = self.F.any(axis=1)
+        block = self.matrix[np.ix_(entered, entered)]
+        return float(np.abs(np.linalg.eigvals(block)).max(initial=0.0))
+
+    def __repr__(self) -> str:
+        return f"<NextGeneration of {', '.join(self.states)}: R0 = {self.r0:.7g}>"
+
+
+def next_generation(model: Model, *, at: float | None = None) -> NextGeneration:
+    """F, V and R0 at the disease-free state, with the controls at their off values.
+
+    A model whose coefficients depend on t has no such R0; `at` freezes them at that time.
+    """
+    if model.infection is None:
+        raise model.origin.error(
+            (),
+            "R0 needs to know the infected states and the new infections. Add [infection], as in "
+            'states = ["E", "I"] and new = { E = "beta*S*I" }.',
+        )
+    field = Field(model, at)
+    if at is None and field.varies_in_time:
+        raise NotApplicableError(
+            f"{model.origin.label}: the equations depend on t, so the next-generation matrix "
+            "gives no R0, only its value with the coefficients frozen at one time."
+        )
+    free = disease_free(field)
+    new = field.formulas([model.infection.new.get(n, S.Zero) for n in field.named(field.infected)])
+    gains = new(free.state, field.values, field.time)[1][:, field.infected]
+    net = field(free.state)[1][np.ix_(field.infected, field.infected)]
+    transitions = gains - net
+    transitions[np.abs(transitions) <= 4e-15 * np.abs(gains)] = 0.0
+    check_conditions(field, new, free, gains, transitions)
+    return NextGeneration(field, new, free, gains, transitions)
+
+
+def reproduction_number(model: Model, *, at: float | None = None) -> float:
+    """R0 with the controls off. It is quick for a model that differs only in its values.
+
+    Raises `InputError` if [infection] is missing or does not fit the equations, and
+    `NotApplicableError` if the equations depend on t and `at` gives no time to freeze them at.
+    """
+    return next_generation(model, at=at).r0
