@@ -69,6 +69,7 @@ def latex_text(text: str) -> str:
     """LaTeX that needs no package. A character that pdflatex lacks shows as `[U+4E2D]`."""
     letters = re.findall(".[\u0300-\u036f]*", unicodedata.normalize("NFD", printable(text)))
     latex = "".join(_latex_letter(unicodedata.normalize("NFC", letter)) for letter in letters)
+    latex = re.sub(r"(^|[ (])'(?=\w)", r"\1\\textquoteleft{}", latex)
     return re.sub(r"([-,'])(?=\1)", r"\1{}", latex)  # pairs of these would form ligatures
 
 

@@ -38,6 +38,8 @@ def readings(text: str) -> dict[str, float]:
     text = _CURRENCY.sub("", text.removeprefix("'")).strip()
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = "-" + text[1:-1].strip()
+    if re.fullmatch(r"[\d., ]+-", text):
+        text = "-" + text[:-1].strip()
     values = {}
     for mark, grammar in _GRAMMARS.items():
         if match := grammar.fullmatch(text):

@@ -48,7 +48,7 @@ def read_table(
         rows, sheet = read_sheet(content, origin, sheet, expected)
         origin = f"{origin}, sheet '{sheet}'"
     else:
-        text = decode(content, origin, encoding)
+        text = _decoded(content, origin, encoding)
         if not encoding and _was_guessed(content, text):
             notes.append(
                 f"{origin} is not UTF-8, and was read as Windows-1252. "
@@ -91,6 +91,15 @@ def _check_options(decimal: str | None, date_order: str | None) -> None:
     for value, choices in ((decimal, MARKS), (date_order, ORDERS)):
         if value is not None and value not in choices:
             raise InputError(f"'{value}' is not a way to read a table. {suggest(value, choices)}")
+
+
+def _decoded(content: bytes, origin: str, encoding: str | None) -> str:
+    try:
+        return decode(content, origin, encoding)
+    except InputError as error:
+        if isinstance(error.__context__, UnicodeError):
+            raise InputError(f"{error} Or name its encoding with --encoding.") from None
+        raise
 
 
 def _was_guessed(content: bytes, text: str) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from statistics import median_high
 
 from models.tabular.cells import Cell, Row, as_text, is_missing, name_key, split_unit
 from models.tabular.numbers import readings
@@ -12,7 +13,7 @@ ROWS_SEARCHED = 100
 _LABELLED_NOTE = re.compile(
     r"(?:data )?(?:sources?|notes?|nb|abbreviations?)\s*:|#\s", re.IGNORECASE
 )
-_MARKED_NOTE = re.compile(r"[#*†‡¹²³]|//")
+_MARKED_NOTE = re.compile(r"[#*†‡¹²³]|//|```|[-=_]{3}")
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum", re.IGNORECASE)
 
 
@@ -43,10 +44,11 @@ def find_header(rows: Sequence[Row], expected: Collection[str] = ()) -> int | No
     """The index of the row of column names, among rows that are not empty."""
     rows = rows[:ROWS_SEARCHED]
     valued = [has_value(cells) for _, cells in rows]
-    sizes = sorted(len(filled(row[1])) for row, data in zip(rows, valued, strict=True) if data)
-    usual = sizes[len(sizes) // 2] if sizes else 2
+    data = [cells for (_, cells), is_data in zip(rows, valued, strict=True) if is_data]
+    usual = median_high([len(filled(cells)) for cells in data] or [2])
+    reach = median_high([len(cells) for cells in data] or [2])
 
-    def merit(index: int) -> tuple[int, bool, bool, bool, bool, int]:
+    def merit(index: int) -> tuple[int, ...]:
         line, cells = rows[index]
         size = len(filled(cells))
         below = rows[index + 1] if index + 1 < len(rows) else (0, [])
@@ -54,12 +56,13 @@ def find_header(rows: Sequence[Row], expected: Collection[str] = ()) -> int | No
             names_found(cells, expected) if size >= min(usual, 2) else 0,
             size >= max(usual - 1, min(usual, 2)),  # a column of row labels may have no name
             not valued[index],
+            len(cells) >= reach,
             size >= max(usual, len(filled(below[1]))),
             below[0] == line + 1,
             -index,
         )
 
-    last_data = max((index for index, data in enumerate(valued) if data), default=len(rows))
+    last_data = max((index for index, is_data in enumerate(valued) if is_data), default=len(rows))
     named = [
         index
         for index, (_, cells) in enumerate(rows[:last_data])
@@ -88,9 +91,12 @@ def _first(cells: Sequence[Cell]) -> str:
 def _is_units(cells: Sequence[Cell]) -> bool:
     texts = [as_text(cell) for cell in filled(cells)]
     bracketed = all(re.fullmatch(r"[(\[].*[)\]]|[-:= ]+", text) for text in texts)
-    return not any(map(readings, texts)) and (
-        bracketed or (cells[0] == "" and not has_value(cells))
-    )
+    # Digits may be those of `per 100 000`, but only where no row label makes this a row of data.
+    wordy = len(texts) > 1 and not re.search(r"\d", "".join(texts))
+    words = [text for text in texts if not is_missing(text)]
+    if cells[0] == "" and words and not has_value(words):
+        return True
+    return (bracketed and not any(map(readings, texts))) or (wordy and not has_value(cells))
 
 
 def _is_comment(header: Sequence[Cell], cells: Sequence[Cell]) -> bool:

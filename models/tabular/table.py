@@ -24,6 +24,7 @@ from models.tabular.cells import (
 from models.tabular.numbers import marks_shown, read_numbers, readings
 from models.tabular.times import Times, date_readings, read_dates
 
+_SERIAL_DAY_OF_1970 = 25569
 _COUNTER = re.compile(r"^(?:day|week|month|year) ?(?=\d)", re.IGNORECASE)
 
 
@@ -108,7 +109,10 @@ class DataTable:
             if compact or not all(map(readings, dated)):
                 return read_dates(cells, self._source.date_order)
             bare = [_COUNTER.sub("", cell) if isinstance(cell, str) else cell for cell in cells]
-            return Times(self._numbers(bare))
+            values = self._numbers(bare)
+            if "date" in self.column(column).casefold() and _are_serial_days(values):
+                return Times(values - _SERIAL_DAY_OF_1970, dates=True)
+            return Times(values)
 
     def where(self, column: str, value: object) -> Self:
         """The rows with this value, whatever its letter case; 4 matches 004."""
@@ -157,6 +161,12 @@ class DataTable:
     @cached_property
     def _marks_in_file(self) -> set[str]:
         return {mark for cells in self._columns for mark in marks_shown(cells)}
+
+
+def _are_serial_days(values: NDArray[np.float64]) -> bool:
+    """Whether these are a spreadsheet's dates, from 1927 to 2119, that have lost their format."""
+    given = values[~np.isnan(values)]
+    return bool(given.size and given.min() >= 10_000 and given.max() <= 80_000)
 
 
 def _same(text: str, wanted: str) -> bool:

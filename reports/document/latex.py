@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from models.display.escaping import latex_text
 from reports.document.blocks import (
@@ -65,7 +66,7 @@ def table_latex(table: Table) -> str:
     lines = [r"% Needs \usepackage{booktabs}."]
     sheets = [
         (part, rows)
-        for part in split(columns_of(table), table.keys, _FRAGMENT_WIDTH)
+        for part in split(_columns(table), table.keys, _FRAGMENT_WIDTH)
         for rows in _pages(_rows(part))
     ]
     for index, (part, rows) in enumerate(sheets):
@@ -117,7 +118,7 @@ def _equation(equation: Equation) -> str:
 
 def _report_table(table: Table) -> Iterator[str]:
     """Each part in place: kept whole if it is short, else breaking over pages."""
-    parts = split(columns_of(table), table.keys, _REPORT_WIDTH)
+    parts = split(_columns(table), table.keys, _REPORT_WIDTH)
     for index, part in enumerate(parts):
         rows = _rows(part)
         note = _prose(table.note) if index == len(parts) - 1 else ""
@@ -137,6 +138,21 @@ def _report_table(table: Table) -> Iterator[str]:
         yield from [caption + r"\\", *_head(part), r"\endfirsthead"]
         yield from [continued + r"\\", *_head(part), r"\endhead", *rows]
         yield f"\\bottomrule\n\\end{{longtable}}\n{note}\\par}}"
+
+
+def _columns(table: Table) -> list[Column]:
+    return [
+        replace(column, padding=max(map(_extra_width, column.cells), default=0))
+        for column in columns_of(table)
+    ]
+
+
+def _extra_width(cell: Text) -> int:
+    """Powers of ten, minus signs, capitals and placeholders are wider in print than as typed."""
+    if isinstance(cell, Numeral):
+        return 4 * bool(cell.split_power()[1]) + cell.startswith("-")
+    text = plain(cell)
+    return min(len(re.findall("[A-Zmw]", text)) // 2 + 8 * latex_text(text).count("{[}U+"), 24)
 
 
 def _widest_rows(part: Sequence[tuple[Column, int]], rows: list[str]) -> list[str]:

@@ -18,6 +18,7 @@ from reports.document.numbers import DIGITS, Numeral, column_numerals, number_te
 MISSING = "–"
 _GAP = 2
 _NARROWEST_TEXT = 24
+_SHORT_HEADER = 10
 
 
 def plain(text: Text) -> str:
@@ -55,12 +56,23 @@ class Column:
     header: Text
     cells: list[Text]
     numeric: bool
+    padding: int = 0  # room that a renderer needs beyond the count of characters
 
     def width(self, longest_text: int) -> int:
         """The width it needs if its text wraps at `longest_text`; numbers never wrap."""
-        cells = max((_width(cell, longest_text) for cell in self.cells), default=1)
+        text, unbreakable = self._extent
+        cells = max(min(text, longest_text), unbreakable)
         header = [_length(word) for word in _words(self.header, longest_text)]
-        return max(cells, *header, min(sum(header) // 3 + 1, longest_text))
+        whole = _length(self.header)
+        wrapped = whole if whole <= _SHORT_HEADER else min(whole // 3 + 1, longest_text)
+        return max(cells, *header, wrapped)
+
+    @functools.cached_property
+    def _extent(self) -> tuple[int, int]:
+        """The length of the longest cell, and of the longest number or formula."""
+        parts = (piece for cell in self.cells for piece in pieces(cell))
+        whole = (_length(piece) for piece in parts if isinstance(piece, Math | Numeral))
+        return max(map(_length, self.cells), default=1), max(whole, default=1)
 
 
 def columns_of(table: Table) -> list[Column]:
@@ -112,7 +124,7 @@ def _parts(sized: list[tuple[Column, int]], keys: int, room: int) -> list[list[t
 
 
 def _span(part: Sequence[tuple[Column, int]]) -> int:
-    return sum(width + _GAP for _, width in part) - _GAP
+    return sum(width + column.padding + _GAP for column, width in part) - _GAP
 
 
 def wrap(text: Text, width: int) -> list[Text]:
@@ -143,8 +155,3 @@ def _words(text: Text, longest: int) -> list[str | Math]:
 
 def _length(text: Text) -> int:
     return cell_len(plain(text).rstrip())
-
-
-def _width(text: Text, longest: int) -> int:
-    whole = [_length(piece) for piece in pieces(text) if isinstance(piece, Math | Numeral)]
-    return max([min(_length(text), longest), *whole])

@@ -46,7 +46,7 @@ def _significant(values: Sequence[float], digits: int) -> list[str]:
         kind, places = "e", digits - 1
     else:
         kind = "f"
-        places = max(0, digits - 1 - _power(most), min(digits, 3) - 1 - _power(least))
+        places = max(0, digits - 1 - _power(most), min(digits, 4) - 1 - _power(least))
     while places and all(f"{size:.{places}{kind}}".partition("e")[0][-1] == "0" for size in sizes):
         places -= 1
     return [f"{value:.{places}{kind}}" for value in values]

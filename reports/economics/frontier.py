@@ -12,6 +12,7 @@ import pandas as pd
 from models.errors import InputError
 
 MOST_STRATEGIES = 1000
+_LARGEST = 1e100  # so that differences and products cannot overflow
 _ROUNDING = 1e-13  # relative; so that 0.1 + 0.2 ties with 0.3
 _COLUMNS = [
     "strategy",
@@ -74,8 +75,10 @@ def in_order(outcomes: Outcomes) -> list[Outcome]:
         raise InputError(f"Give from 1 to {MOST_STRATEGIES} strategies, not {len(listed)}.")
     counts = Counter(each.name for each in listed)
     for each in listed:
-        if not (math.isfinite(each.cost) and math.isfinite(each.effect)):
-            raise InputError(f"The strategy '{each.name}' needs a finite cost and effect.")
+        if not (abs(each.cost) < _LARGEST and abs(each.effect) < _LARGEST):
+            raise InputError(
+                f"The strategy '{each.name}' needs a finite cost and effect, below {_LARGEST:g}."
+            )
         if counts[each.name] > 1:
             raise InputError(f"Two strategies are called '{each.name}'. Rename one.")
     return sorted(listed, key=lambda each: (each.effect, each.cost))

@@ -1,0 +1,108 @@
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from models.display.style import panels
+from reports import document as doc
+from reports.document.html import report_html
+from reports.document.numbers import column_numerals
+from reports.document.terminal import blocks_text
+from reports.output import ResultsFolder
+
+AWKWARD = '[bold]_ & 5% <b> $x$ #{}~^\\|"q" -- β₁² ế ≤ 中 😀'
+WIDE = doc.Table(
+    "wide",
+    pd.DataFrame(
+        {"name": [AWKWARD, "*x", "(a) " + "y" * 90]}
+        | {f"state {i}": [1234.5 + i, -2.5e-9, np.nan] for i in range(12)}
+    ),
+    AWKWARD,
+    {"state 0": ["Final ", doc.Math("I_C")]},
+    note=AWKWARD,
+)
+LONG = doc.Table("long", pd.DataFrame({"i": range(120), "ok": True}), "Long")
+needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+
+
+def report():
+    terms = [rf"- \frac{{\beta S I}}{{N + {i}}}" for i in range(30)]
+    matrix = doc.Equation.matrix("F", [[r"\beta + \gamma"] * 20, [r"\text{a<b>}"] * 20])
+    blocks = [
+        doc.Heading(AWKWARD),
+        doc.Note(AWKWARD, warning=True),
+        doc.Bullets([AWKWARD]),
+        doc.Equations([doc.Equation(r"\dot S", terms), matrix]),
+        WIDE,
+        LONG,
+        doc.Picture("u1+u2 é.%#", panels()[0], AWKWARD),
+    ]
+    return doc.Report(
+        AWKWARD, ["Gap ", doc.number_text(-2e-7)], blocks, doc.provenance({"m": "x" * 200})
+    )
+
+
+def compile_latex(folder, name):
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", name]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert run.returncode == 0, run.stdout[-1500:]
+    return run.stdout
+
+
+@pytest.mark.parametrize(
+    ("values", "style", "texts"),
+    [
+        ([1238.44123, -32.1, 0], 6, ["1238.44", "-32.10", "0.00"]),
+        ([1.5, 2.0], 6, ["1.5", "2.0"]),
+        ([2e-7, 3.25e-6, 0], 6, ["2.00e-7", "3.25e-6", "0"]),
+        ([7e7, 0.00123], 4, ["70000000", "0.00123"]),
+        ([-0.001, 1], ".1f", ["0.0", "1.0"]),
+        ([2020, 3], 2, ["2020", "3"]),
+    ],
+)
+def test_numbers_are_alike_down_a_column(values, style, texts):
+    assert column_numerals(values, style) == texts
+
+
+def test_a_wide_table_loses_nothing_in_a_narrow_terminal():
+    text = blocks_text([WIDE], width=80)
+    assert max(map(len, text.splitlines())) <= 80
+    assert all(str(1234.5 + i) in text for i in range(12))
+    assert "[bold]_" in text
+    assert text.count("y") == 90 * text.count("*x") > 90
+
+
+def test_html_is_self_contained_and_keeps_text_as_text():
+    page = report_html(report())
+    assert "<b>" not in page
+    assert "&amp; 5% &lt;b&gt;" in page
+    assert "<mfrac>" in page
+    assert "−2&#8239;×&#8239;10<sup>−7</sup>" in page
+    assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"]
+    assert page.index("Gap") < page.index("<table") < page.index("Inputs and versions")
+
+
+@needs_latex
+def test_the_report_compiles_and_stays_within_its_margins(tmp_path):
+    with ResultsFolder(tmp_path, "test") as out:
+        out.write_report(report())
+    assert "Overfull" not in compile_latex(tmp_path, "report.tex")
+
+
+@needs_latex
+def test_fragments_of_any_text_compile_with_booktabs_alone(tmp_path):
+    blocks = [range(1, 0x400), range(0x1E00, 0x1F00), range(0x2000, 0x2300), range(0x27E0, 0x27F0)]
+    every = [chr(code) for block in blocks for code in block]
+    rows = ["".join(every[start : start + 5]) for start in range(0, len(every), 5)]
+    with ResultsFolder(tmp_path, "test") as out:
+        for table in (WIDE, LONG, doc.Table("all", pd.DataFrame({"text": rows}))):
+            out.write_table(table)
+    for name, inputs in (("fit", r"\input{wide}\input{long}"), ("any", r"\input{all}")):
+        (tmp_path / f"{name}.tex").write_text(
+            rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{inputs}\end{{document}}"
+        )
+    assert not re.search("Overfull|too large", compile_latex(tmp_path, "fit.tex"))
+    compile_latex(tmp_path, "any.tex")
