@@ -1,0 +1,118 @@
+"""Solving the problem on one mesh, whatever its controls and targets need."""
+
+from functools import partial
+
+import numpy as np
+
+from models.errors import NotApplicableError
+from transcription.sweep import switches
+from transcription.sweep.answer import Answer
+from transcription.sweep.iterate import Iterate, Setting
+from transcription.sweep.mesh import (
+    STABLE_STEP,
+    cautious_scheme,
+    choose_scheme,
+    divide,
+    fastest_rate,
+    most_steps,
+)
+from transcription.sweep.multipliers import meet_targets, worst_miss
+from transcription.sweep.record import Record
+from transcription.sweep.schemes.runge_kutta import RungeKutta
+from transcription.sweep.schemes.scheme import Scheme
+
+_PATTERN_RESIDUAL = (1e-4, 1e-5, 1e-6)  # for each attempt to read a pattern of switches
+_SINGULAR_STEPS = 4
+
+
+class LevelSolver:
+    """It remembers, from one mesh to the next, the switches found and whether RK4 has failed."""
+
+    def __init__(self, record: Record, tolerance: float, *, fixed: bool) -> None:
+        self.record, self.tolerance, self.fixed = record, tolerance, fixed
+        self.schedule: switches.Schedule | None = None
+        self.stiff = False
+
+    def solve(self, previous: Iterate, edges: np.ndarray, target: float) -> Iterate:
+        if not self.stiff:
+            scheme = choose_scheme(previous, edges, fixed=self.fixed)
+            iterate = self._solve_on(scheme, previous, target)
+            if not isinstance(scheme, RungeKutta):
+                return iterate
+            if iterate.usable and scheme.steps.max() * fastest_rate(iterate) <= STABLE_STEP:
+                return iterate
+            self.stiff, self.schedule = True, None
+        problem = previous.problem
+        return self._solve_on(cautious_scheme(problem)(problem, edges), previous, target)
+
+    def _solve_on(self, scheme: Scheme, previous: Iterate, target: float) -> Iterate:
+        iterate = _restart(scheme, previous)
+        if not iterate.usable:
+            return iterate
+        if self.schedule is not None and (located := self._locate(iterate, self.schedule)):
+            return located
+        self.schedule = None
+        if not scheme.problem.linear.any():
+            iterate = meet_targets(iterate, target, self.record)
+        if iterate.usable and (controls := switches.bang_bang_controls(iterate)):
+            return self._bang_bang(iterate, controls)
+        return iterate
+
+    def _bang_bang(self, iterate: Iterate, controls: list[int]) -> Iterate:
+        """Sweep with the controls free to lie between their limits, then sharpen the switches."""
+        for attempt, target in enumerate(_PATTERN_RESIDUAL):
+            scheme = iterate.scheme
+            if attempt and not self.fixed and 2 * len(scheme.steps) < most_steps(scheme.problem):
+                halved = divide(scheme.edges, np.full(len(scheme.steps), 2))
+                iterate = _restart(type(scheme)(scheme.problem, halved), iterate)
+            iterate = meet_targets(iterate, target, self.record)
+            schedule = switches.read_schedule(iterate, controls)
+            if len(schedule.times) <= switches.MOST_SWITCHES and (
+                located := self._locate(iterate, schedule)
+            ):
+                return located
+        raise _no_pattern(iterate, controls)
+
+    def _locate(self, iterate: Iterate, schedule: switches.Schedule) -> Iterate | None:
+        """The solution with this pattern, if there is one and H confirms it at all other times."""
+        scheme_on = partial(type(iterate.scheme), iterate.problem)
+        found = switches.SwitchSearch(iterate, schedule, scheme_on, self.record).solve(
+            self.tolerance
+        )
+        if found is None or worst_miss(found[0]) > self.tolerance:
+            return None
+        answer = Answer(found[0])
+        if answer.loss > max(self.tolerance / 2, 0.1 * min(answer.errors.max(), 1e-3)):
+            return None
+        self.schedule = found[1]
+        return found[0]
+
+
+def _restart(scheme: Scheme, previous: Iterate) -> Iterate:
+    same = type(scheme) is type(previous.scheme) and np.array_equal(
+        scheme.edges, previous.scheme.edges
+    )
+    controls = previous.controls if same else previous.control_curves()
+    return Setting.on(scheme, previous.multipliers).sweep(controls)
+
+
+def _no_pattern(iterate: Iterate, controls: list[int]) -> NotApplicableError:
+    names, edges = list(iterate.problem.model.controls), iterate.scheme.edges
+    runs = [
+        (edges[last] - edges[first], edges[first], edges[last], names[control])
+        for control in controls
+        for first, last in switches.interior_runs(iterate, control)
+        if last - first >= _SINGULAR_STEPS
+    ]
+    if not runs:
+        return NotApplicableError(
+            f"The sweep found no pattern of at most {switches.MOST_SWITCHES} switches of "
+            f"{', '.join(names[control] for control in controls)} that minimises the Hamiltonian "
+            "throughout: there may be a short singular arc, or chattering. Use --method direct."
+        )
+    _, start, end, name = max(runs)
+    return NotApplicableError(
+        f"The sweep does not apply: {name} appears to have a singular arc, from about "
+        f"t = {start:.5g} to {end:.5g}. There the Hamiltonian is the same at both of its limits, "
+        "so minimising it does not determine the control. Use --method direct."
+    )

@@ -1,0 +1,82 @@
+"""Where the steps go, and whether they are explicit or implicit."""
+
+import numpy as np
+
+from transcription.sweep.iterate import Iterate
+from transcription.sweep.problem import Problem
+from transcription.sweep.schemes.fractional import Fractional
+from transcription.sweep.schemes.implicit import Lobatto
+from transcription.sweep.schemes.runge_kutta import RungeKutta
+from transcription.sweep.schemes.scheme import Scheme
+
+STABLE_STEP = 2.5  # RK4 is stable while step x rate is below about 2.8
+_SAFE_STEP = 1.2
+_FIRST_STEPS = 48
+_MOST_PARTS = 8
+_RATE_SAMPLES = 12
+
+
+def most_steps(problem: Problem) -> int:
+    """A fractional model's memory makes time and space grow with the square of the steps."""
+    return 1500 if problem.order < 1 else 40_000
+
+
+def cautious_scheme(problem: Problem) -> type[Scheme]:
+    return Fractional if problem.order < 1 else Lobatto
+
+
+def first_edges(problem: Problem, elements: int | None) -> np.ndarray:
+    """Uniform; for a fractional model, graded towards both ends, where it is not smooth."""
+    if elements or problem.order == 1:
+        return np.linspace(problem.start, problem.end, (elements or _FIRST_STEPS) + 1)
+    near = 0.4 ** np.arange(1, 7) / 24
+    fractions = np.unique(np.r_[np.linspace(0, 1, 25), near, 1 - near])
+    return np.r_[problem.start + problem.span * fractions[:-1], problem.end]
+
+
+def divide(edges: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """Cut each step into equal parts, but none so short that rounding would blur it."""
+    shortest = np.maximum(200 * np.spacing(np.abs(edges[1:])), 1e-14 * (edges[-1] - edges[0]))
+    counts = np.maximum(np.minimum(np.ceil(parts), np.diff(edges) // shortest), 1).astype(int)
+    return np.interp(np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], edges)
+
+
+def refine(edges: np.ndarray, errors: np.ndarray, allowed: float) -> np.ndarray:
+    """Divide the steps whose error, of third order, is too large; then even out abrupt changes."""
+    ratios = np.nan_to_num(errors / allowed, nan=8.0)
+    edges = divide(edges, np.where(ratios > 0.7, np.minimum(1.3 * np.cbrt(ratios), _MOST_PARTS), 1))
+    for _ in range(10):
+        steps = np.diff(edges)
+        neighbour = np.minimum(np.r_[np.inf, steps[:-1]], np.r_[steps[1:], np.inf])
+        if not (abrupt := steps > 4.5 * neighbour).any():
+            break
+        edges = divide(edges, 1 + abrupt)
+    return edges
+
+
+def fastest_rate(iterate: Iterate, *, at_limits: bool = False) -> float:
+    """The largest eigenvalue of df/dx along the course; `at_limits`: also for extreme controls."""
+    problem, states = iterate.problem, iterate.states.stages
+    even = np.linspace(0, states.shape[1] - 1, _RATE_SAMPLES).astype(int)
+    peaks = np.abs(states).argmax(axis=1)[:: 1 + len(states) // _RATE_SAMPLES]
+    points = np.unique(np.r_[even, peaks, np.abs(iterate.controls).argmax(axis=1)])
+    own = iterate.controls[:, points].T
+    choices = [own]
+    if at_limits and problem.free.any():
+        choices += [np.where(np.isfinite(s), s, own) for s in (problem.lower, problem.upper)]
+    at = iterate.scheme.times[points].tolist(), states[:, points].T.tolist()
+    matrices = np.vstack([problem.jacobians(*at, controls.tolist()) for controls in choices])
+    return float(np.abs(np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))).max())
+
+
+def choose_scheme(previous: Iterate, edges: np.ndarray, *, fixed: bool) -> Scheme:
+    """RK4 if it is stable on these steps or on a few times as many; otherwise implicit steps."""
+    problem = previous.problem
+    if problem.order == 1:
+        stiffness = np.diff(edges) * fastest_rate(previous, at_limits=True)
+        if fixed and stiffness.max() <= STABLE_STEP:
+            return RungeKutta(problem, edges)
+        parts = np.ceil(stiffness / _SAFE_STEP)
+        if not fixed and parts.sum() <= 4 * len(edges):
+            return RungeKutta(problem, divide(edges, parts))
+    return cautious_scheme(problem)(problem, edges)

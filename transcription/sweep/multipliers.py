@@ -1,0 +1,79 @@
+"""Integral and final constraints: an outer search on their multipliers."""
+
+import numpy as np
+
+from models.errors import InfeasibleError
+from models.expressions.algebra import names_in
+from transcription.sweep.iterate import Iterate
+from transcription.sweep.iteration import converge
+from transcription.sweep.record import Record
+
+_FIRST_PENALTY = 3.0
+_LARGEST_PENALTY = 1e9
+_MOST_UPDATES = 40
+
+
+def target_sizes(iterate: Iterate) -> np.ndarray:
+    """What each target's miss is measured against, as in the replay."""
+    problem, sizes = iterate.problem, []
+    for target, gross in zip(problem.targets, iterate.gross[1:], strict=True):
+        if target.kind == "final" and names_in(target.expression):
+            course = problem.model.function([target.expression], vectorised=True)
+            values = course(iterate.scheme.times, iterate.states.stages, iterate.controls)
+            gross = np.abs(np.nan_to_num(values)).max()
+        sizes.append(target.size(float(gross)))
+    return np.array(sizes)
+
+
+def misses(iterate: Iterate) -> np.ndarray:
+    """How far each target is past a limit, or from the limit at which its multiplier holds it."""
+    values, targets = iterate.totals[1:], iterate.problem.targets
+    lower, upper = np.array([(each.lower, each.upper) for each in targets]).reshape(-1, 2).T
+    pushed = np.where(iterate.multipliers > 0, upper, lower)
+    return values - np.where(iterate.multipliers == 0, np.clip(values, lower, upper), pushed)
+
+
+def worst_miss(iterate: Iterate) -> float:
+    return float(np.abs(misses(iterate) / target_sizes(iterate)).max(initial=0))
+
+
+def meet_targets(iterate: Iterate, target: float, record: Record) -> Iterate:
+    """The method of multipliers. Its penalty lets it succeed where a plain search would jump."""
+    if not (iterate.problem.targets and iterate.problem.free.any()):
+        return converge(iterate, target, record)
+    penalty, miss, stalls = _FIRST_PENALTY, worst_miss(iterate), 0
+    size = iterate.size
+    for update in range(_MOST_UPDATES):
+        # A distant target is measured against its distance, or the first penalty would swamp all.
+        scales = np.maximum(target_sizes(iterate), np.abs(misses(iterate)))
+        iterate = iterate.under(iterate.multipliers, penalty * size / scales**2)
+        iterate = converge(iterate, max(target / 10, min(1e-3, 1e-2 * miss)), record)
+        previous, miss = miss, worst_miss(iterate)
+        if not iterate.usable or (
+            miss <= target / 5 and (iterate.residual <= target or update > 8)
+        ):
+            break
+        stalls = stalls + 1 if miss > max(0.9 * previous, target) else 0
+        if miss > max(0.1 * previous, target / 5):
+            if penalty >= _LARGEST_PENALTY:
+                if stalls >= 4 and miss > 1e-3:
+                    raise _infeasible(iterate)
+                break
+            penalty *= 10 if miss > 0.5 * previous else 4
+    return iterate
+
+
+def _infeasible(iterate: Iterate) -> InfeasibleError:
+    gaps = misses(iterate)
+    parts = zip(
+        iterate.problem.targets, iterate.totals[1:], gaps, target_sizes(iterate), strict=True
+    )
+    unmet = [
+        f"'{target.name}' at {value:.6g} against a limit of {value - gap:.6g}"
+        for target, value, gap, size in parts
+        if target.excess(value, value) > 1e-4 * size
+    ]
+    return InfeasibleError(
+        f"The sweep found no control that meets the constraints. The closest it came leaves "
+        f"{' and '.join(unmet)}. Relax a limit, or widen the controls' ranges."
+    )

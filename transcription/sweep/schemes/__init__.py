@@ -1,0 +1,1 @@
+"""Ways to step the states forwards and the costates backwards."""

@@ -1,0 +1,81 @@
+"""The problems that a sweep cannot treat, and the constraints of those that it can."""
+
+import numpy as np
+
+from models.errors import InfeasibleError, NotApplicableError
+from models.limits import Limit, limits_of
+from models.model import Model
+from models.parts import Strategy
+from models.results.solution import Check, ConstraintReport
+from transcription.sweep.iterate import Iterate
+from transcription.sweep.problem import Problem
+
+_REMEDY = "Use --method direct."
+
+
+def applicable_problem(model: Model, strategy: Strategy) -> Problem:
+    model.required_objective()
+    earliest, latest = model.end_range
+    if earliest < latest:
+        raise NotApplicableError(
+            "The sweep does not apply: the final time is free, and the backward pass must start "
+            f"from a known one. {_REMEDY}"
+        )
+    problem = Problem(model, strategy)
+    for index, (name, control) in enumerate(model.controls.items()):
+        if problem.free[index] and control.hold is not None:
+            raise NotApplicableError(
+                f"The sweep does not apply: {name} is held constant over periods, so it does not "
+                f"minimise the Hamiltonian at each time. {_REMEDY}"
+            )
+        if problem.linear[index] and np.isinf(problem.upper[index] - problem.lower[index]):
+            raise NotApplicableError(
+                f"The sweep does not apply: {name} enters linearly and lacks a min or a max, so "
+                "the Hamiltonian need not have a minimum. Give it both limits or a quadratic "
+                "cost, or use --method direct."
+            )
+    return problem
+
+
+def refuse_broken_limits(iterate: Iterate, slack: float) -> None:
+    """Raise if the course passes, by more than `slack`, a limit that the sweep cannot enforce."""
+    problem, model = iterate.problem, iterate.problem.model
+    paths = [each for each in limits_of(model) if each.kind == "path"]
+    values = model.function([each.expression for each in paths], vectorised=True)(
+        iterate.scheme.times, iterate.states.stages, iterate.controls
+    )
+    for limit, course in zip(paths, values, strict=True):
+        reached = float(course.min()), float(course.max())
+        if limit.excess(*reached) > slack * limit.size(float(np.abs(course).max())):
+            raise broken_limit(problem, limit, reached)
+
+
+def broken_limit(
+    problem: Problem, limit: Limit, reached: tuple[float, float]
+) -> InfeasibleError | NotApplicableError:
+    above = reached[1] - limit.upper >= limit.lower - reached[0]
+    value, bound = (reached[1], limit.upper) if above else (reached[0], limit.lower)
+    fact = f"'{limit.name}' reaches {value:.7g} against a limit of {bound:.7g}"
+    if not problem.free.any():
+        return InfeasibleError(
+            f"With no control to adjust, {fact}. Use a control, or relax the limit."
+        )
+    return NotApplicableError(
+        f"The sweep does not apply: a path constraint binds. Left unconstrained, {fact}. Its "
+        f"multiplier is a function of time, which a sweep has no way to find. {_REMEDY}"
+    )
+
+
+def constraint_reports(iterate: Iterate, check: Check) -> tuple[ConstraintReport, ...]:
+    problem, reports = iterate.problem, []
+    multipliers = dict(zip(problem.targets, iterate.multipliers.tolist(), strict=True))
+    for limit in limits_of(problem.model):
+        multiplier = multipliers.get(limit, 0.0)
+        for side, bound in limit.sides.items():
+            binds = {"min": multiplier < 0, "max": multiplier > 0, "equals": True}[side]
+            price = -problem.sign * multiplier + 0.0 if binds else 0.0
+            value = check.reached[limit.name][side != "min"]
+            reports.append(
+                ConstraintReport(limit.name, limit.kind, side, bound, value, binds, price)
+            )
+    return tuple(reports)

@@ -1,0 +1,198 @@
+"""`solve_sweep`: sweep, refine the steps, and verify the answer by an independent integration."""
+
+import time
+from collections.abc import Callable
+from numbers import Integral
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from models.errors import InputError, SolveError
+from models.model import Model
+from models.parts import FrozenMap
+from models.results.solution import Check, Solution
+from models.simulation.replay import replay
+from models.strategies import StrategyChoice, find_strategy
+from transcription.sweep import scope
+from transcription.sweep.answer import Answer
+from transcription.sweep.iterate import Iterate
+from transcription.sweep.level import LevelSolver
+from transcription.sweep.mesh import divide, most_steps, refine
+from transcription.sweep.multipliers import misses, worst_miss
+from transcription.sweep.problem import Problem
+from transcription.sweep.record import NotConvergedError, Record
+from transcription.sweep.start import first_iterate
+
+_STATE_SLACK = 100  # states may be this many tolerances from the replay
+_STEP_ERROR = 40  # the first aim for each step's error, in tolerances
+_ROUGH = 1e-3  # the most that is ever accepted, and the residual on a first mesh
+_MOST_MESHES = 30
+_MOST_STALLS = 4
+
+
+def solve_sweep(
+    model: Model,
+    strategy: StrategyChoice = None,
+    *,
+    tolerance: float = 1e-6,
+    elements: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    relaxation: float | None = None,
+    max_iterations: int = 5000,
+) -> Solution:
+    """The optimal control by the forward-backward sweep, or a `SolveError` that says why not.
+
+    Steps are refined until the objective's relative error is within `tolerance`; `elements` fixes
+    that many uniform steps instead. `relaxation` gives the textbook update, with that fixed weight
+    on the new control and no safeguard. `stats["residuals"]` is the history of the iteration.
+    """
+    began = time.perf_counter()
+    problem = scope.applicable_problem(model, find_strategy(model, strategy))
+    _check_options(problem, tolerance, elements, relaxation, max_iterations)
+    record = Record(max_iterations, relaxation, progress)
+    with np.errstate(all="ignore"), threadpool_limits(1):
+        try:
+            start = first_iterate(problem, elements)
+            answer, check = (_as_given if elements else _refined)(start, tolerance, record)
+        except NotConvergedError:
+            if record.latest is not None:
+                scope.refuse_broken_limits(record.latest, slack=0.01)
+            raise
+        return _solution(answer, check, tolerance, record, time.perf_counter() - began)
+
+
+def _check_options(
+    problem: Problem, tolerance: float, elements: int | None, relaxation: float | None, limit: int
+) -> None:
+    most = most_steps(problem)
+    if not 0 < tolerance < 1:
+        raise InputError(f"The tolerance is {tolerance}. Give one between 0 and 1, such as 1e-6.")
+    if elements is not None and not (isinstance(elements, Integral) and 1 <= elements <= most):
+        raise InputError(
+            f"elements is {elements}. Give this sweep a whole number from 1 to {most}."
+        )
+    if relaxation is not None and not 0 < relaxation <= 1:
+        raise InputError(f"The relaxation is {relaxation}. Give one above 0 and at most 1.")
+    if limit < 1:
+        raise InputError(f"max_iterations is {limit}. Give at least 1.")
+
+
+def _converged(iterate: Iterate, tolerance: float) -> bool:
+    met = not iterate.problem.free.any() or worst_miss(iterate) <= tolerance
+    return met and iterate.residual <= tolerance
+
+
+def _as_given(iterate: Iterate, tolerance: float, record: Record) -> tuple[Answer, Check]:
+    levels, accepted = LevelSolver(record, tolerance, fixed=True), max(tolerance, _ROUGH)
+    steps = len(iterate.scheme.steps)
+    for _ in range(_MOST_STALLS):
+        iterate = levels.solve(iterate, iterate.scheme.edges, tolerance)
+        if not iterate.usable or _converged(iterate, tolerance):
+            break
+    if not _converged(iterate, tolerance):
+        raise record.failure(f"the residual stopped falling on the {steps} steps of --elements")
+    answer = Answer(iterate)
+    check = _replayed(answer, tolerance)
+    worst = np.max([_error(answer, check), check.state_gap, check.constraint_gap])
+    if not worst <= accepted:
+        raise SolveError(
+            f"{steps} uniform steps are too few: the sweep's error is about {worst:.1e}, and at "
+            f"most {accepted:g} is accepted. Raise --elements, or leave it out to have the steps "
+            "refined."
+        )
+    return answer, check
+
+
+def _refined(iterate: Iterate, tolerance: float, record: Record) -> tuple[Answer, Check]:
+    levels, edges = LevelSolver(record, tolerance, fixed=False), iterate.scheme.edges
+    allowed, final = min(_STEP_ERROR * tolerance, _ROUGH), min(tolerance, _ROUGH / 10)
+    target, stalls, reached = _ROUGH, 0, np.inf
+    for _ in range(_MOST_MESHES):
+        if len(edges) > most_steps(iterate.problem) + 1:
+            break
+        trial = levels.solve(iterate, edges, target)
+        if not trial.usable:
+            edges = divide(edges, np.full(len(edges) - 1, 2))
+            continue
+        iterate, answer, edges = trial, Answer(trial), trial.scheme.edges
+        reached = float(answer.errors.max()) / _STEP_ERROR
+        finer = refine(edges, answer.errors, allowed)
+        resolved = answer.errors.max() <= 2 * allowed or len(finer) == len(edges)
+        stalls += resolved and not _converged(iterate, target)
+        if stalls >= _MOST_STALLS:
+            raise record.failure("the residual stopped falling")
+        if _converged(iterate, _ROUGH) and answer.errors.max() < _ROUGH:
+            scope.refuse_broken_limits(iterate, slack=0.05)
+        if resolved and _converged(iterate, final):
+            check = _replayed(answer, tolerance)
+            gaps = [check.state_gap / _STATE_SLACK, check.constraint_gap]
+            if (reached := float(np.max([_error(answer, check), *gaps]))) <= tolerance:
+                return answer, check
+            allowed = min(allowed, answer.errors.max()) / min(2 * reached / tolerance, 30)
+            finer, resolved = refine(edges, answer.errors, allowed), False
+            final = max(final / 3, tolerance / 100)
+        target = final if resolved else float(np.clip(answer.errors.max() / 1e3, final, _ROUGH))
+        edges = edges if resolved else finer
+    if not _converged(iterate, _ROUGH):
+        raise record.failure("the residual stayed large as the steps were refined")
+    raise SolveError(
+        f"The sweep could not verify its answer: on {len(iterate.scheme.steps)} steps its error is "
+        f"still about {reached:.1e}, against a tolerance of {tolerance:g}. The model may be "
+        "unstable over this horizon, or a control or state may be unbounded. Try a larger "
+        "--tolerance or --method direct."
+    )
+
+
+def _replayed(answer: Answer, tolerance: float) -> Check:
+    problem, iterate = answer.problem, answer.iterate
+    objective = problem.sign * float(iterate.totals[0])
+    course = replay(problem.model, answer.controls, tolerance)
+    check = course.check(answer.states, objective, iterate.floor)
+    # A limit counts as broken only by more than the control's own error could explain.
+    slack = max(tolerance, 10 * check.state_gap if check.state_gap > 100 * tolerance else 0)
+    for limit in course.limits:
+        unenforced = limit.kind == "path" or not problem.free.any()
+        if unenforced and limit.excess(*course.reached(limit)) > slack * course.size(limit):
+            raise scope.broken_limit(problem, limit, course.reached(limit))
+    return check
+
+
+def _error(answer: Answer, check: Check) -> float:
+    """The integration's error, what a better control could gain, and the cost of missed targets."""
+    iterate = answer.iterate
+    priced = np.abs(iterate.multipliers) @ np.abs(misses(iterate)) / iterate.size
+    return check.objective_gap + answer.loss + float(priced)
+
+
+def _solution(
+    answer: Answer, check: Check, tolerance: float, record: Record, seconds: float
+) -> Solution:
+    problem, iterate, error = answer.problem, answer.iterate, _error(answer, check)
+    steps, notes = len(answer.scheme.steps), []
+    if (worst := max(error, check.constraint_gap, check.state_gap / _STATE_SLACK)) > tolerance:
+        notes.append(
+            f"On {steps} uniform steps the error is about {worst:.1e}, which misses the tolerance "
+            f"of {tolerance:g}."
+        )
+    stats = {
+        "iterations": len(record.residuals),
+        "seconds": seconds,
+        "elements": steps,
+        "scheme": answer.scheme.name,
+        "residual": iterate.residual,
+        "residuals": tuple(record.residuals),
+    }
+    return Solution(
+        model=problem.model,
+        strategy=problem.strategy,
+        method="sweep",
+        objective=problem.sign * float(iterate.totals[0]),
+        states=answer.states,
+        controls=answer.controls,
+        costates=answer.costates,
+        error=error,
+        check=check,
+        constraints=scope.constraint_reports(iterate, check),
+        stats=FrozenMap(stats),
+        notes=tuple(notes),
+    )

@@ -1,0 +1,57 @@
+"""The first sweep, from constant controls and the model alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from models.errors import SolveError
+from transcription.sweep.answer import Answer
+from transcription.sweep.iterate import Iterate, Setting
+from transcription.sweep.mesh import cautious_scheme, divide, first_edges, most_steps, refine
+from transcription.sweep.problem import Problem
+
+_ROUGH_ERROR = 3e-3
+
+
+def first_iterate(problem: Problem, elements: int | None) -> Iterate:
+    """On a mesh that follows the states roughly, so that the updates are not misled by it."""
+    for levels in _constant_controls(problem):
+        if (iterate := _resolved(problem, levels, elements)) is not None:
+            return iterate
+    remedy = "Raise --elements or leave it out, and check" if elements else "Check"
+    raise SolveError(
+        "The sweep cannot start: under each constant control that it tried, a state or costate "
+        f"grows without bound or is undefined. {remedy} the signs in the equations and any "
+        "division, root or logarithm of something that reaches zero, or try --method direct."
+    )
+
+
+def _constant_controls(problem: Problem) -> Iterator[np.ndarray]:
+    lower, upper = problem.lower, problem.upper
+    off = np.clip(problem.model.off_values, lower, upper)
+    middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, off)
+    choices = [np.where(problem.linear, off, middle), middle, off + 1, off - 1, upper, lower]
+    usable = (tuple(np.clip(np.where(np.isfinite(c), c, off), lower, upper)) for c in choices)
+    return map(np.array, dict.fromkeys(usable))
+
+
+def _resolved(problem: Problem, levels: np.ndarray, elements: int | None) -> Iterate | None:
+    edges, found = first_edges(problem, elements), None
+    for _ in range(1 if elements else 10):
+        scheme = cautious_scheme(problem)(problem, edges)
+        controls = np.outer(levels, np.ones(len(scheme.times)))
+        iterate = Setting.on(scheme, np.zeros(len(problem.targets))).sweep(controls)
+        if iterate.usable and np.isfinite(iterate.gains).all():
+            found, errors = iterate, Answer(iterate).course_errors
+            if errors.max() <= _ROUGH_ERROR:
+                break
+            edges = refine(edges, np.minimum(errors, 20 * _ROUGH_ERROR), _ROUGH_ERROR)
+        else:
+            broken = np.flatnonzero(~np.isfinite(iterate.states.knots[:, 1]).all(axis=1))
+            if not len(broken):
+                break
+            distance = np.arange(len(edges) - 1) - broken[0]
+            found, edges = None, divide(edges, np.where(np.abs(distance) <= 3, 8, 1))
+        if len(edges) > most_steps(problem) / 4:
+            break
+    return found
