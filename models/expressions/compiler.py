@@ -8,6 +8,7 @@ on the parameters alone is computed once.
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from types import ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,7 +34,7 @@ def compile_function(
     The scalar form takes floats and lists of floats and returns a list. The vectorised form takes
     arrays and returns one array with a row for each expression. Undefined values come out as NaN.
     """
-    bind = _compile(tuple(expressions), tuple(arguments), tuple(constants), vectorised)
+    bind = compile_for(np if vectorised else math, expressions, arguments, constants)
     try:
         with np.errstate(all="ignore"):
             function = bind(np.asarray(values, float) if vectorised else list(values))
@@ -42,11 +43,22 @@ def compile_function(
     return _stacking(function) if vectorised else function
 
 
+def compile_for(
+    library: ModuleType,
+    expressions: Sequence[Expr],
+    arguments: Sequence[Argument],
+    constants: Sequence[Symbol],
+) -> Function:
+    """`bind(constants)(*arguments)`, calling `library`'s exp, log and so on, on any operands."""
+    return _compile(library, tuple(expressions), tuple(arguments), tuple(constants))
+
+
 def _stacking(function: Function) -> Function:
     def stacked(*arguments: Any) -> np.ndarray:
         with np.errstate(all="ignore"):
             rows = function(*arguments)
-        shape = np.broadcast_shapes(np.shape(arguments[0]), *{np.shape(row) for row in rows})
+        shapes = {getattr(row, "shape", ()) for row in rows} | {np.shape(arguments[0]), ()}
+        shape = max(shapes) if len(shapes) <= 2 else np.broadcast_shapes(*shapes)
         result = np.empty((len(rows), *shape))
         for index, row in enumerate(rows):
             result[index] = row
@@ -57,10 +69,10 @@ def _stacking(function: Function) -> Function:
 
 @lru_cache(maxsize=256)
 def _compile(
+    library: ModuleType,
     expressions: tuple[Expr, ...],
     arguments: tuple[Argument, ...],
     constants: tuple[Symbol, ...],
-    vectorised: bool,
 ) -> Function:
     writer = _Writer()
     writer.unpack(constants, "constants", constant=True)
@@ -75,13 +87,12 @@ def _compile(
         "    try:",
         *(f"      {line}" for line in writer.each_call),
         f"      return [{results}]",
-        f"    except {'()' if vectorised else '(ArithmeticError, ValueError)'}:",
+        f"    except {'(ArithmeticError, ValueError)' if library is math else '()'}:",
         f"      return [nan] * {len(expressions)}",
         "  return function",
     ]
-    library = np if vectorised else math
     scope = {name: getattr(library, name) for name in _NAMES}
-    scope |= {"pow": np.power if vectorised else math.pow, "nan": math.nan, "inf": math.inf}
+    scope |= {"pow": math.pow if library is math else pow, "nan": math.nan, "inf": math.inf}
     exec("\n".join(source), scope)
     return scope["bind"]
 

@@ -65,7 +65,7 @@ class Solution:
     """`objective` is in the user's sense; costates belong to H = L + lambda . f, minimised.
 
     `error` estimates the objective's relative error. `stats` holds the method's own record, with
-    at least `iterations` and `seconds`.
+    at least `iterations` and `seconds`. `alternatives` are other local optima, if any were sought.
     """
 
     model: Model
@@ -80,6 +80,7 @@ class Solution:
     constraints: tuple[ConstraintReport, ...] = ()
     stats: Mapping[str, Any] = field(default_factory=FrozenMap)
     notes: tuple[str, ...] = ()
+    alternatives: tuple["Solution", ...] = ()
 
     @property
     def cost(self) -> float | None:

@@ -13,7 +13,9 @@ from models.results.solution import Check
 from models.simulation.simulate import follow
 
 _SAMPLES = 1500
-_LEAST_SHARE = 1e-3
+LEAST_SHARE = 1e-3  # of an objective's terms, when they cancel
+# No polynomial follows t^q this close to the start, as a share of the horizon.
+UNRESOLVED_START = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Replay:
         """What errors are relative to: the objective, unless its terms all but cancel."""
         running = np.abs(np.diff(self.integrals[..., 0].ravel())).sum()
         gross = float(running + abs(self._samples[0, -1, -1]))
-        return max(abs(self.objective), _LEAST_SHARE * gross, floor) or 1.0
+        return max(abs(self.objective), LEAST_SHARE * gross, floor) or 1.0
 
     def course(self, limit: Limit) -> np.ndarray:
         """[piece, fraction]: the limited quantity through time; for an integral, so far."""
@@ -72,7 +74,11 @@ class Replay:
         """[piece]: how far `states` are from the replay, relative to each one's largest value."""
         largest = np.abs(self.states).max(axis=(0, 1))
         sizes = np.maximum(largest, 1e-9 * largest.max()) + np.finfo(float).tiny
-        return (np.abs(states(self.times) - self.states) / sizes).max(axis=(1, 2))
+        gaps = (np.abs(states(self.times) - self.states) / sizes).max(axis=2)
+        if self.model.order < 1:
+            elapsed = self.times - self.model.start
+            gaps[elapsed < UNRESOLVED_START * elapsed.max()] = 0
+        return gaps.max(axis=1)
 
     def check(self, states: Curves, objective: float, floor: float = 0.0) -> Check:
         """Compare a method's states and objective with the replay.
@@ -100,7 +106,9 @@ class Replay:
         )
 
 
-def replay(model: Model, controls: Curves, tolerance: float = 1e-6) -> Replay:
+def replay(
+    model: Model, controls: Curves, tolerance: float = 1e-6, *, accuracy: float | None = None
+) -> Replay:
     """Integrate far more accurately than `tolerance`, with an integrator that no method uses."""
     limits, pieces = limits_of(model), len(controls.edges) - 1
     watched = any(each.kind == "path" for each in limits)
@@ -109,6 +117,6 @@ def replay(model: Model, controls: Curves, tolerance: float = 1e-6) -> Replay:
     integrands = [model.running_cost, *model.economic_rates]
     integrands += [each.expression for each in limits if each.kind == "integral"]
     times = controls.times_within(fractions)
-    accuracy = min(max(1e-4 * tolerance, 2e-13), 1e-9)
+    accuracy = accuracy or min(max(1e-4 * tolerance, 2e-13), 1e-9)
     rows = follow(model, controls, times.ravel(), integrands, accuracy).reshape(*times.shape, -1)
     return Replay(model, controls, fractions, *np.split(rows, [len(model.states)], axis=2))

@@ -1,0 +1,26 @@
+"""The limits on the arguments that both methods take. It imports nothing heavy."""
+
+import numbers
+
+from models.errors import InputError
+
+TIGHTEST_TOLERANCE = 1e-10
+LOOSEST_TOLERANCE = 0.1
+MOST_ELEMENTS = 20_000
+# A mesh that the user fixes cannot be refined to the tolerance, but must still be this good.
+FIXED_MESH_TOLERANCE = 1e-3
+
+
+def check_accuracy(tolerance: float, elements: int | None) -> None:
+    if not TIGHTEST_TOLERANCE <= tolerance <= LOOSEST_TOLERANCE:
+        raise InputError(
+            f"The tolerance is {tolerance:g}. Give one from {TIGHTEST_TOLERANCE:g} to "
+            f"{LOOSEST_TOLERANCE:g}."
+        )
+    if elements is not None:
+        check_count("elements", elements, MOST_ELEMENTS)
+
+
+def check_count(name: str, count: int, most: int) -> None:
+    if not isinstance(count, numbers.Integral) or not 1 <= count <= most:
+        raise InputError(f"{name} is {count}. Give a whole number from 1 to {most:,}.")

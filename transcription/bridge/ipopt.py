@@ -1,0 +1,189 @@
+"""Solving a Pyomo model with IPOPT through cyipopt."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+from pyomo.core import value
+
+from models.errors import MissingDependencyError
+from transcription.bridge.nlp import Nlp
+from transcription.bridge.structure import Structure
+
+OPTIONS: dict[str, Any] = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # a stray ipopt.opt must not change a result
+    "tol": 1e-9,
+    "compl_inf_tol": 1e-10,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_compl_inf_tol": 1e-8,
+    "acceptable_iter": 8,
+    "max_iter": 500,
+    "mu_strategy": "adaptive",
+    "mu_min": 1e-12,
+    "nlp_scaling_method": "none",  # the bridge scales
+    "bound_relax_factor": 0.0,  # a root or power of a control is undefined just past its bound
+    "check_derivatives_for_naninf": "yes",  # MUMPS can crash on them
+    "linear_solver": "mumps",
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,  # the automatic choice stalls in some builds
+    "mumps_mem_percent": 100,
+}
+_WARM_OPTIONS: dict[str, Any] = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-6,
+    "warm_start_bound_frac": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_slack_bound_frac": 1e-6,
+    "warm_start_mult_bound_push": 1e-7,
+    "mu_init": 1e-7,
+}
+_OUTCOMES = {
+    0: "converged",
+    1: "converged to a looser tolerance",
+    2: "found no point that meets the constraints",
+    3: "stopped making progress",
+    4: "diverged, so the problem may be unbounded",
+    6: "converged",
+    -1: "reached its iteration limit",
+    -2: "could not return to a point that meets the constraints",
+    -3: "could not compute a step",
+    -10: "has more equations than unknowns",
+    -13: "met a value or derivative that is infinite or undefined",
+}
+_INFEASIBLE = 2
+
+
+@dataclass(frozen=True)
+class IpoptResult:
+    """IPOPT's own account of one solve. `message` completes the sentence "IPOPT ..."."""
+
+    status: int
+    message: str
+    iterations: int
+    objective: float
+    variables: int
+    constraints: int
+
+    @property
+    def converged(self) -> bool:
+        return self.status in (0, 1, 6)
+
+    @property
+    def infeasible(self) -> bool:
+        return self.status == _INFEASIBLE
+
+
+@cache
+def require_cyipopt() -> Any:
+    try:
+        import cyipopt
+    except (ImportError, OSError) as error:
+        raise MissingDependencyError(
+            f"The direct method needs IPOPT, but cyipopt cannot be loaded ({error}). Install it "
+            "with `pip install cyipopt-wheels==1.7.0.dev0` (Python 3.11 to 3.13) or `conda install "
+            "-c conda-forge cyipopt`, or use --method sweep, which needs neither."
+        ) from None
+    return cyipopt
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class Bridge:
+    """Solves a Pyomo model again and again, as its values, bounds and parameters change.
+
+    Make a new bridge after adding a component or changing an expression. Pyomo's conventions hold:
+    a `scaling_factor` suffix is obeyed, and a `dual` suffix receives the objective's derivative by
+    each constraint's bound.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self.model, self.structure = model, Structure(model)
+
+    def nlp(self) -> Nlp:
+        return Nlp(self.structure, self._suffix("scaling_factor"))
+
+    def _suffix(self, name: str) -> Any:
+        suffix = self.model.component(name)
+        return ComponentMap() if suffix is None else suffix
+
+    def solve(self, options: Mapping[str, Any] | None = None, *, warm: bool = False) -> IpoptResult:
+        """Solve from the variables' values, and if `warm` from the duals too; load the answer."""
+        cyipopt, nlp = require_cyipopt(), self.nlp()
+        sizes = len(nlp.variables), len(nlp.rows)
+        if broken := nlp.broken_constants():
+            message = f"was not run, as {broken[0].name} fails and holds no free variable"
+            return IpoptResult(_INFEASIBLE, message, 0, np.nan, *sizes)
+        if not nlp.variables:
+            return IpoptResult(0, _OUTCOMES[0], 0, float(nlp.row_values(nlp.start)[-1]), *sizes)
+        callbacks = _Callbacks(nlp)
+        problem = cyipopt.Problem(
+            *sizes, callbacks, nlp.lower, nlp.upper, nlp.row_lower, nlp.row_upper
+        )
+        for name, setting in {
+            **OPTIONS,
+            **(_WARM_OPTIONS if warm else {}),
+            **(options or {}),
+        }.items():
+            problem.add_option(name, setting)
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            x, info = problem.solve(nlp.start, **(self._warm_start(nlp) if warm else {}))
+        problem.close()
+        status = int(info["status"])
+        message = _OUTCOMES.get(status, f"failed with status {status}")
+        self._load(nlp, x, info)
+        objective = float(nlp.row_values(x)[-1])
+        return IpoptResult(status, message, callbacks.iterations, objective, *sizes)
+
+    def _warm_start(self, nlp: Nlp) -> dict[str, Any]:
+        """The bounds' multipliers are whatever the given duals leave unbalanced."""
+        duals = self._suffix("dual")
+        given = np.array([duals.get(row, 0.0) for row in nlp.rows], float)
+        multipliers = -given * nlp.weights[-1] / nlp.weights[:-1]
+        push = np.nan_to_num(nlp.lagrangian_gradient(nlp.start, multipliers))
+        return {
+            "lagrange": multipliers.tolist(),
+            "zl": np.where(nlp.start - nlp.lower < push, push, 0.0).tolist(),
+            "zu": np.where(nlp.upper - nlp.start < -push, -push, 0.0).tolist(),
+        }
+
+    def _load(self, nlp: Nlp, x: np.ndarray, info: Mapping[str, Any]) -> None:
+        # An interior-point method stops just short of the bounds that are active.
+        near = 1e-6
+        x = np.where(x - nlp.lower < np.minimum(info["mult_x_L"], near), nlp.lower, x)
+        x = np.where(nlp.upper - x < np.minimum(info["mult_x_U"], near), nlp.upper, x)
+        for variable, number in zip(nlp.variables, (x * nlp.units).tolist(), strict=True):
+            variable.set_value(number, skip_validation=True)
+        duals = self._suffix("dual")
+        duals.clear()
+        prices = -info["mult_g"] * nlp.weights[:-1] / nlp.weights[-1]
+        for row, price in zip(nlp.rows, prices.tolist(), strict=True):
+            duals[row] = price
+
+    def load_derivatives(self) -> None:
+        """Give values to the derivative variables, which the solve itself leaves out."""
+        for variable, formula in self.structure.derivatives.values():
+            variable.set_value(value(formula), skip_validation=True)
+
+
+class _Callbacks:
+    def __init__(self, nlp: Nlp) -> None:
+        self.nlp, self.iterations = nlp, 0
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.nlp, name)
+
+    def intermediate(self, _mode: int, iteration: int, *_progress: float) -> bool:
+        self.iterations = iteration
+        return True

@@ -1,0 +1,102 @@
+"""Solving on one mesh, and what to try when IPOPT does not converge."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from models.errors import SolveError
+from transcription.bridge.ipopt import IpoptResult
+from transcription.direct import mesh
+from transcription.direct.form import Form
+from transcription.direct.iterate import Iterate, Layout
+from transcription.direct.memory import Memory
+from transcription.direct.problem import Problem
+from transcription.direct.scaling import measure
+from transcription.direct.transcript import Transcript
+
+Progress = Callable[[str], None]
+
+_CAREFUL = {"mu_strategy": "monotone", "mumps_scaling": 77, "mumps_pivtol": 1e-4}
+_STAY_NEAR = {"mu_strategy": "monotone", "mu_init": 1e-3}
+_LARGEST_SHARED = 20_000  # elements times states
+_NEGLIGIBLE = 1e-9  # of the objective at the start: an optimum this small counts as zero
+
+
+class NotConvergedError(SolveError):
+    """IPOPT gave up on a mesh."""
+
+
+@lru_cache(maxsize=10)
+def shared_transcript(form: Form, elements: int) -> Transcript:
+    return Transcript(form, elements)
+
+
+def new_transcript(problem: Problem, layout: Layout) -> Transcript:
+    memory = Memory(layout.edges - layout.edges[0], problem.model.order)
+    return Transcript(problem.form, layout.elements, memory if problem.fractional else None)
+
+
+class Attempts:
+    """The IPOPT runs made for one problem. `runs` keeps their raw results."""
+
+    def __init__(self, problem: Problem, progress: Progress | None = None) -> None:
+        self.problem, self.progress = problem, progress
+        self.runs: list[IpoptResult] = []
+        self.floor = 0.0
+
+    def first(
+        self, guesses: Iterable[Iterate], *, stay_near: bool = False
+    ) -> tuple[Layout, Iterate]:
+        """Converge from one of the guesses. `stay_near` keeps to the optimum nearest to it."""
+        problem = self.problem
+        # A floor of zero on a state seldom binds, yet its barrier distorts a state that dies away.
+        dormant = frozenset(
+            side.key
+            for side in problem.form.of_kind("path")
+            if side.side == "min" and side.expression.is_Symbol and problem.limit_value(side) == 0
+        )
+        for number, guess in enumerate(guesses):
+            self.floor = _NEGLIGIBLE * measure(problem, guess).objective
+            layout = Layout(guess.edges, dormant=dormant if number == 0 else frozenset())
+            trials = [(layout, _STAY_NEAR if stay_near else {})]
+            if number == 0:
+                finer = mesh.divide(problem, guess.edges, np.full(layout.elements, 2))
+                trials.append((Layout(finer), _CAREFUL))
+            for layout, options in trials:
+                if iterate := self.run(layout, guess, options):
+                    return layout, iterate
+            if self.runs[-1].infeasible and problem.form.sides:
+                break
+        raise self._gave_up()
+
+    def next(self, layout: Layout, previous: Iterate) -> tuple[Layout, Iterate]:
+        """Converge on a new mesh from the last one's answer."""
+        plain, cold = replace(layout, knots=(), pinned={}), replace(previous, costates=None)
+        trials = [(layout, previous, {"max_iter": 150}), (layout, cold, _STAY_NEAR)]
+        trials += [(plain, cold, {}), (plain, cold, _CAREFUL)]
+        for layout, guess, options in trials:
+            if iterate := self.run(layout, guess, options):
+                return layout, iterate
+        raise self._gave_up()
+
+    def run(self, layout: Layout, guess: Iterate, options: Mapping[str, Any]) -> Iterate | None:
+        problem = self.problem
+        if self.progress is not None:
+            self.progress(f"{problem.strategy.name}: {layout.elements} elements")
+        if problem.fractional or layout.elements * len(problem.form.states) > _LARGEST_SHARED:
+            transcript = new_transcript(problem, layout)
+        else:
+            transcript = shared_transcript(problem.form, layout.elements)
+        transcript.write(problem, layout, guess, measure(problem, guess, self.floor))
+        settled = min(1e-10, 1e-3 * problem.tolerance)
+        accuracy = {"tol": 10 * settled, "compl_inf_tol": settled, "mu_min": settled / 100}
+        result = transcript.bridge.solve({**accuracy, **options}, warm=guess.costates is not None)
+        self.runs.append(result)
+        return transcript.read(problem, layout, result.objective) if result.converged else None
+
+    def _gave_up(self) -> NotConvergedError:
+        outcomes = ", or ".join(dict.fromkeys(r.message for r in self.runs if not r.converged))
+        return NotConvergedError(f"IPOPT {outcomes}")

@@ -1,0 +1,42 @@
+"""For each constraint: whether and when it binds, and its shadow price."""
+
+import numpy as np
+
+from models.results.solution import ConstraintReport
+from transcription.direct.form import Side
+from transcription.direct.problem import Problem
+from transcription.direct.refinement import Answer
+
+
+def constraint_reports(problem: Problem, answer: Answer) -> tuple[ConstraintReport, ...]:
+    return tuple(_report(problem, answer, side) for side in problem.form.sides)
+
+
+def _report(problem: Problem, answer: Answer, side: Side) -> ConstraintReport:
+    run, limit, bound = answer.replay, problem.limits[side.name], problem.limit_value(side)
+    lowest, highest = run.reached(limit)
+    value = lowest if side.side == "min" else highest
+    price = float(answer.iterate.prices[side.key].sum())
+    size = run.size(limit)
+    near = size * max(10 * problem.tolerance, 3 * answer.check.constraint_gap)
+    touches = abs(value - bound) <= near
+    # A state that merely starts at its limit, or dies away towards it, is not held back by it.
+    priced = abs(price) * size > 1e-8 * answer.check.objective_size
+    binds = problem.has_choice and touches and (priced or side.side == "equals")
+    intervals: tuple[tuple[float, float], ...] = ()
+    if binds and side.kind == "path":
+        intervals = _intervals(run.times.ravel(), np.abs(run.course(limit).ravel() - bound), near)
+    shadow_price = problem.sign * price if binds else 0.0
+    return ConstraintReport(
+        side.name, side.kind, side.side, bound, value, bool(binds), shadow_price, intervals
+    )
+
+
+def _intervals(
+    times: np.ndarray, slack: np.ndarray, near: float
+) -> tuple[tuple[float, float], ...]:
+    """Each stretch within `near` of the limit; ripples ten times that size do not end one."""
+    close = np.flatnonzero(slack <= near)
+    departures = np.cumsum(slack > 10 * near)[close]
+    stretches = np.split(times[close], np.flatnonzero(np.diff(departures)) + 1)
+    return tuple((float(stretch[0]), float(stretch[-1])) for stretch in stretches)

@@ -1,0 +1,127 @@
+"""Starting points: the model's own course under simple controls, on a mesh that can follow it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from models.errors import SolveError
+from models.results.curves import Curves
+from models.results.solution import Solution
+from models.simulation.replay import replay
+from models.simulation.simulate import follow
+from transcription.direct import mesh
+from transcription.direct.iterate import Iterate
+from transcription.direct.problem import Problem
+from transcription.direct.radau import NODES, WITH_START, lagrange, node_times
+from transcription.direct.scaling import local_sizes
+
+_ROUGH = 1e-6
+_MOST_ELEMENTS = 200
+# Off-centre, so that a symmetric problem does not start on a saddle.
+_LEVELS = (0.53, 0.1, 0.9)
+
+
+def guesses(problem: Problem) -> Iterator[Iterate]:
+    """Constant controls, the most promising first; lastly, states that stand still."""
+    start, (earliest, latest) = problem.model.start, problem.model.end_range
+    ends = [earliest + share * (latest - earliest) for share in (0.5, 0.05, 1.0)]
+    levels = _LEVELS if problem.in_use else _LEVELS[:1]
+    candidates = [
+        Curves.constant(start, end, control_at(problem, np.array(level)))
+        for end in dict.fromkeys(ends)
+        for level in levels
+    ]
+    ranked = sorted((_merit(problem, each), index) for index, each in enumerate(candidates))
+    for (violation, objective), index in ranked[:3]:
+        if np.isfinite(violation):
+            yield followed(problem, candidates[index], objective)
+    edges = mesh.first_edges(problem, ends[0])
+    still = Curves.constant(start, ends[0], problem.model.initial_state)
+    yield Iterate(np.nan, still, _on(problem, edges, candidates[0]))
+
+
+def control_at(problem: Problem, share: np.ndarray) -> np.ndarray:
+    """Controls at a share of their ranges; without a range, from a little to much."""
+    lower, upper = problem.bounds
+    off = np.clip(problem.model.off_values, lower, upper)
+    base = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, off))
+    reach = np.maximum(np.abs(base), 1.0) * np.where(np.isfinite(upper), -1, 1)
+    step = np.where(np.isinf(lower) & np.isinf(upper), share - 0.5, share**3)
+    extent = upper - lower
+    return base + np.where(np.isfinite(extent), share * np.nan_to_num(extent), step * reach)
+
+
+def random_controls(problem: Problem, generator: np.random.Generator) -> Curves:
+    earliest, latest = problem.model.end_range
+    pieces, count = int(generator.integers(1, 7)), len(problem.model.controls)
+    edges = np.linspace(problem.model.start, generator.uniform(earliest, latest), pieces + 1)
+    shares = 0.02 + 0.96 * generator.beta(0.5, 0.5, (pieces, 1, count))
+    return Curves(edges, np.ones(1), control_at(problem, shares))
+
+
+def _merit(problem: Problem, controls: Curves) -> tuple[float, float]:
+    try:
+        run = replay(problem.model, controls, accuracy=_ROUGH)
+    except SolveError:
+        return np.inf, np.inf
+    excess = sum(each.excess(*run.reached(each)) / run.size(each) for each in run.limits)
+    return (excess, problem.sign * run.objective) if np.isfinite(excess) else (np.inf, np.inf)
+
+
+def followed(problem: Problem, controls: Curves, objective: float = np.nan) -> Iterate:
+    """The course under `controls`, on a mesh cut until cubics match it roughly."""
+    edges = mesh.first_edges(problem, float(controls.edges[-1]))
+    fractions = np.sort(np.r_[WITH_START, 0.4, 0.85])
+    known = np.isin(fractions, WITH_START)
+    settled = False
+    while True:
+        times = np.minimum(edges[:-1, None] + np.diff(edges)[:, None] * fractions, edges[1:, None])
+        states = follow(problem.model, controls, times.ravel(), tolerance=_ROUGH)
+        states = states.reshape(*times.shape, -1)
+        if settled:
+            break
+        misses = lagrange(WITH_START, fractions) @ states[:, known] - states
+        sizes = local_sizes(np.moveaxis(states, -1, 0), 1e-2).T
+        excess = (np.abs(misses).max(axis=1) / sizes).max(axis=1) / 3e-3
+        excess[0] *= not problem.fractional
+        pieces = mesh.pieces_for_each(excess, 4, 3)
+        finer = mesh.divide(problem, edges, pieces)
+        settled = len(finer) == len(edges) or len(finer) > _MOST_ELEMENTS
+        if settled:
+            finer = mesh.divide(problem, edges, mesh.rounded_up(problem, pieces, excess))
+            if len(finer) == len(edges):
+                break
+        edges = finer
+    curves = Curves(edges, WITH_START, states[:, known])
+    return Iterate(objective, curves, _on(problem, edges, controls))
+
+
+def from_solution(problem: Problem, solution: Solution) -> Iterate:
+    """A warm start from the answer to a nearby problem, stretched to this one's horizon."""
+    start, old = problem.model.start, solution.controls.edges
+    end = float(np.clip(old[-1], *problem.model.end_range))
+
+    def moved(curves: Curves) -> Curves:
+        if (start, end) == (old[0], old[-1]):
+            return curves
+        return replace(curves, edges=np.interp(curves.edges, old[[0, -1]], [start, end]))
+
+    controls = moved(solution.controls)
+    edges = controls.edges if solution.method == "direct" else mesh.first_edges(problem, end)
+    prices = {
+        (report.name, report.side): np.array(problem.sign * report.shadow_price)
+        for report in solution.constraints
+        if report.kind != "path"
+    }
+    return Iterate(
+        problem.sign * solution.objective,
+        moved(solution.states),
+        _on(problem, mesh.with_anchors(problem, edges), controls),
+        moved(solution.costates),
+        prices,
+    )
+
+
+def _on(problem: Problem, edges: np.ndarray, controls: Curves) -> Curves:
+    return Curves(edges, NODES, controls(node_times(edges), before=True), *problem.bounds)

@@ -1,0 +1,60 @@
+"""What passes from one mesh to the next."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from models.results.curves import Curves
+
+SideKey = tuple[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A mesh, and how the controls and constraints are treated on it.
+
+    `knots` are edges that float, to land on a switch; `pinned[control, element]` holds the control
+    at its limit beside one. `released` elements let a linear control curve, to follow a
+    constraint. `dormant` sides of constraints are left out until they are broken.
+    """
+
+    edges: np.ndarray
+    knots: tuple[int, ...] = ()
+    pinned: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    released: frozenset[int] = frozenset()
+    dormant: frozenset[SideKey] = frozenset()
+
+    @property
+    def elements(self) -> int:
+        return len(self.edges) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A guess, or the optimum on one mesh. `objective` is signed to be minimised.
+
+    `prices` are the objective's derivatives by the limits: one number, or `[element, node]` for a
+    path limit. `samples[element, node, state]` are the NLP's own states.
+    """
+
+    objective: float
+    states: Curves
+    controls: Curves
+    costates: Curves | None = None
+    prices: Mapping[SideKey, np.ndarray] = field(default_factory=dict)
+    samples: np.ndarray | None = None
+    knots: tuple[int, ...] = ()
+
+    @property
+    def edges(self) -> np.ndarray:
+        return self.controls.edges
+
+    @property
+    def span(self) -> float:
+        return float(self.edges[-1] - self.edges[0])
+
+
+def at_nodes(curves: Curves, times: np.ndarray) -> np.ndarray:
+    """`[quantity, element, node]`. An element's last node is its end, so jumps count as later."""
+    return np.moveaxis(curves(times, before=True), -1, 0)

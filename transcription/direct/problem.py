@@ -1,0 +1,117 @@
+"""One strategy of one model, with what the direct method derives from them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.expressions.algebra import names_in
+from models.limits import Limit, limits_of
+from models.model import Model
+from models.optimality import OptimalitySystem
+from models.parts import Strategy
+from transcription.direct.form import Form, Side
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A `rough` problem is solved for its objective alone, not for the shape of its controls."""
+
+    model: Model
+    strategy: Strategy
+    tolerance: float
+    rough: bool = False
+
+    @cached_property
+    def system(self) -> OptimalitySystem:
+        return OptimalitySystem(self.model)
+
+    @cached_property
+    def limits(self) -> dict[str, Limit]:
+        return {limit.name: limit for limit in limits_of(self.model)}
+
+    @cached_property
+    def form(self) -> Form:
+        model, sign = self.model, self.sign
+        held = tuple(name for name, control in model.controls.items() if control.hold is not None)
+        return Form(
+            states=tuple(model.states),
+            controls=tuple(model.controls),
+            parameters=tuple(model.parameters),
+            rates=tuple(map(model.expand, model.equations.values())),
+            running=sign * model.expand(model.running_cost),
+            terminal=sign * model.expand(model.terminal_cost),
+            sides=tuple(
+                Side(limit.name, side, limit.kind, model.expand(limit.expression))
+                for limit in self.limits.values()
+                for side in limit.sides
+            ),
+            linear=tuple(u for u in model.controls if u not in held and self._is_bang_bang(u)),
+            held=held,
+            free_end=model.time.free_end is not None,
+        )
+
+    def _is_bang_bang(self, control: str) -> bool:
+        """H is linear in the control, or concave, which sends it to its limits all the same."""
+        curvature = self.system.control_curvature[list(self.model.controls).index(control)]
+        constant = names_in(curvature) <= self.model.parameters.keys()
+        return self.system.is_linear(control) or (constant and self.model.number(curvature) <= 0)
+
+    @property
+    def sign(self) -> int:
+        return self.model.required_objective().sign
+
+    @property
+    def fractional(self) -> bool:
+        return self.model.order < 1
+
+    @cached_property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.model.control_limits(self.strategy)
+
+    @cached_property
+    def in_use(self) -> list[int]:
+        """The controls that have a choice."""
+        return np.flatnonzero(self.bounds[0] < self.bounds[1]).tolist()
+
+    @cached_property
+    def linear(self) -> list[int]:
+        return [index for index in self.in_use if self.form.controls[index] in self.form.linear]
+
+    @property
+    def has_choice(self) -> bool:
+        earliest, latest = self.model.end_range
+        return bool(self.in_use) or earliest < latest
+
+    @cached_property
+    def periods(self) -> dict[str, np.ndarray]:
+        """The times at which each held control in use may change."""
+        start, end = self.model.start, self.model.end_range[1]
+        changes = {}
+        for index in self.in_use:
+            name = self.form.controls[index]
+            if (hold := self.model.controls[name].hold) is not None:
+                period = self.model.number(hold)
+                count = np.ceil((end - start) / period - 1e-6)
+                changes[name] = start + period * np.arange(1, count)
+        return changes
+
+    @cached_property
+    def anchors(self) -> np.ndarray:
+        """The inner times that must be edges of every mesh."""
+        times = np.sort(np.concatenate([np.zeros(0), *self.periods.values()]))
+        span = self.model.end_range[1] - self.model.start
+        return times[np.diff(times, prepend=-np.inf) > 1e-9 * span]
+
+    def limit_value(self, side: Side) -> float:
+        return self.limits[side.name].sides[side.side]
+
+    def control_sizes(self, values: np.ndarray) -> np.ndarray:
+        """Each control's range; or its largest value, where the range is far wider or endless."""
+        lower, upper = self.bounds
+        largest = np.abs(values).max(axis=tuple(range(values.ndim - 1)), initial=0)
+        sizes = np.minimum(upper - lower, np.where(largest > 0, 10 * largest, np.inf))
+        sizes = np.where(
+            np.isfinite(upper - lower), np.maximum(sizes, 1e-4 * (upper - lower)), largest
+        )
+        return np.where(sizes > 1e-12 * largest + 1e-100, sizes, 1.0)

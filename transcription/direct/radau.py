@@ -1,0 +1,31 @@
+"""The collocation points of one element, as fractions of it."""
+
+import numpy as np
+from numpy.polynomial import legendre
+
+DEGREE = 3
+NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
+WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
+WITH_START = np.r_[0.0, NODES]
+
+
+def lagrange(nodes: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """The matrix that takes a polynomial's values at `nodes` to its values `at`."""
+    return np.vander(at, len(nodes), increasing=True) @ to_powers(nodes)
+
+
+def to_powers(nodes: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(np.vander(nodes, increasing=True))
+
+
+def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def node_times(edges: np.ndarray) -> np.ndarray:
+    """`[element, node]`."""
+    times = edges[:-1, None] + np.diff(edges)[:, None] * NODES
+    times[:, -1] = edges[1:]
+    return times

@@ -1,0 +1,165 @@
+"""Refining the mesh where the error is, until the answer passes its independent check."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.errors import SolveError
+from models.results.curves import Curves
+from models.results.solution import Check
+from models.simulation.replay import Replay, replay
+from transcription.direct import mesh, switches
+from transcription.direct.attempts import Attempts
+from transcription.direct.costates import sharpened
+from transcription.direct.estimates import Estimates
+from transcription.direct.iterate import Iterate, Layout
+from transcription.direct.problem import Problem
+from transcription.direct.radau import node_times
+from transcription.direct.scaling import measure
+
+_MOST_ROUNDS = 24
+_ROUNDS_FOR_LOOKS = 6  # for sharper controls than the objective needs
+_MOST_PIECES = 6
+_MOST_ELEMENTS = 3000
+_MOST_FRACTIONAL_ELEMENTS = 240
+STATE_ALLOWANCE = 100  # times the tolerance
+
+
+class InaccurateError(SolveError):
+    """IPOPT converged, but its answer is not accurate enough."""
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    iterate: Iterate
+    costates: Curves
+    error: float
+    replay: Replay
+    check: Check
+
+    def shortfall(self, tolerance: float, state_tolerance: float) -> str:
+        """What keeps this from being accurate to the tolerances; empty if nothing does."""
+        check = self.check
+        faults = [
+            (check.objective_gap, tolerance, "re-integration changes the objective by"),
+            (self.error, tolerance, "the objective's estimated error is"),
+            (check.state_gap, state_tolerance, "re-integration changes a state by"),
+            (check.constraint_gap, tolerance, "a constraint is passed by"),
+        ]
+        return next((f"{what} {gap:.1e}" for gap, most, what in faults if not gap <= most), "")
+
+
+def estimate(attempts: Attempts, iterate: Iterate) -> Estimates:
+    problem = attempts.problem
+    sizes = measure(problem, iterate, attempts.floor)
+    return Estimates(problem, iterate, sharpened(problem, iterate), sizes)
+
+
+def examine(attempts: Attempts, estimates: Estimates) -> Answer:
+    problem, iterate = attempts.problem, estimates.iterate
+    run = replay(problem.model, iterate.controls, problem.tolerance)
+    check = run.check(iterate.states, problem.sign * iterate.objective, attempts.floor)
+    return Answer(iterate, estimates.costates, float(estimates.objective.sum()), run, check)
+
+
+def refine(attempts: Attempts, layout: Layout, iterate: Iterate) -> Answer:
+    problem, tolerance = attempts.problem, attempts.problem.tolerance
+    most = _MOST_FRACTIONAL_ELEMENTS if problem.fractional else _MOST_ELEMENTS
+    strictness, shortfall = 1.0, ""
+    candidate: Answer | None = None
+    for number in range(_MOST_ROUNDS):
+        estimates = estimate(attempts, iterate)
+        if candidate is not None:
+            change = (
+                abs(iterate.objective - candidate.iterate.objective) / estimates.sizes.objective
+            )
+            if change <= tolerance / 2:
+                error = max(candidate.error, change)
+                return Answer(**{**vars(candidate), "error": error})
+            candidate = None
+        for_looks = number < _ROUNDS_FOR_LOOKS and layout.elements < most / 6 and not problem.rough
+        pieces = _cuts(estimates, strictness, for_looks)
+        shortfall = f"the objective's estimated error is {estimates.objective.sum():.1e}"
+        if (pieces == 1).all():
+            answer = examine(attempts, estimates)
+            shortfall = answer.shortfall(tolerance, STATE_ALLOWANCE * tolerance)
+            if shortfall:
+                strictness *= 10
+                pieces = np.maximum(_cuts(estimates, strictness, False), _blamed(answer, tolerance))
+            elif problem.rough or _estimate_is_reliable(estimates) or 2 * layout.elements > most:
+                return answer
+            else:
+                candidate, pieces = answer, 2 * pieces
+        following = _next_layout(estimates, layout, pieces)
+        if following.elements > most or following.elements == layout.elements:
+            break
+        layout, iterate = attempts.next(following, iterate)
+    raise InaccurateError(f"on {layout.elements} elements, {shortfall or 'it has not settled'}")
+
+
+def _cuts(estimates: Estimates, strictness: float, for_looks: bool) -> np.ndarray:
+    """Into how many pieces to cut each element."""
+    problem = estimates.problem
+    tolerance = problem.tolerance / strictness
+    state_tolerance = tolerance * (3 if problem.form.sides else 30)
+    state_excess = estimates.state(1e-2 / strictness**2) / state_tolerance
+    cuts = [
+        _for_total(estimates.objective, 0.5 * tolerance),
+        _for_total(estimates.integral, 0.5 * tolerance),
+        mesh.pieces_for_each(state_excess, 4, _MOST_PIECES),
+        mesh.pieces_for_each(estimates.path / (0.5 * tolerance), 2, _MOST_PIECES),
+    ]
+    if for_looks:
+        cuts.append(_for_total(estimates.control, 0.3 * problem.tolerance**0.5, order=2))
+        cuts.append(1 + 2 * switches.unresolved(problem, estimates.iterate))
+    return np.max(cuts, axis=0)
+
+
+def _for_total(errors: np.ndarray, allowed: float, order: int = 3) -> np.ndarray:
+    target = allowed / 3 if errors.sum() > allowed else np.inf
+    return mesh.pieces_for_total(errors, target, order, _MOST_PIECES)
+
+
+def _blamed(answer: Answer, tolerance: float) -> np.ndarray:
+    """Cuts where the replay parts from the NLP, which the estimates may not have seen."""
+    run = answer.replay
+    growth = np.diff(run.state_gaps(answer.iterate.states), prepend=0)
+    blamed = growth >= 0.3 * growth.max()
+    for limit in run.limits:
+        if limit.kind == "path":
+            course = run.course(limit)
+            excess = np.maximum(limit.lower - course, course - limit.upper).max(axis=1)
+            blamed |= excess > tolerance * run.size(limit)
+    return 1 + 2 * blamed
+
+
+def _estimate_is_reliable(estimates: Estimates) -> bool:
+    """Jumps and binding path limits weaken it; then a mesh twice as fine must agree."""
+    touches = any(violation.max() > -1e-4 for violation in estimates.violations.values())
+    return not estimates.problem.has_choice or not (estimates.problem.linear or touches)
+
+
+def _next_layout(estimates: Estimates, layout: Layout, pieces: np.ndarray) -> Layout:
+    problem, iterate = estimates.problem, estimates.iterate
+    if not problem.form.sides and not problem.linear:
+        pieces = mesh.rounded_up(problem, pieces, estimates.objective)
+    edges = mesh.divide(problem, iterate.edges, pieces)
+    violations = estimates.violations
+    dormant = frozenset(k for k in layout.dormant if violations[k].max() < problem.tolerance / 2)
+    following = Layout(
+        edges, released=_released(problem, iterate, estimates, edges), dormant=dormant
+    )
+    return switches.with_knots(problem, following, switches.find_switches(problem, iterate))
+
+
+def _released(
+    problem: Problem, iterate: Iterate, estimates: Estimates, edges: np.ndarray
+) -> frozenset[int]:
+    """The new elements that lie where a path limit binds."""
+    binding = np.zeros(len(iterate.edges) - 1, bool)
+    for key, violation in estimates.violations.items():
+        priced = np.abs(iterate.prices[key]).sum() * estimates.sizes.sides[key]
+        if problem.linear and priced > 1e-7 * estimates.sizes.objective:
+            binding |= violation.max(axis=1) > -1e-6
+    parents = np.searchsorted(iterate.edges, node_times(edges)[:, 1]) - 1
+    return frozenset(np.flatnonzero(binding[parents]).tolist())
