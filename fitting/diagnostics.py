@@ -1,0 +1,114 @@
+"""Checks on a finished fit: whether it can be trusted, and what the reader should be warned of."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from fitting.data.series import Dataset, Series
+from fitting.estimation.noise import LEAST_MEAN, Gaussian, NegativeBinomial, Noise
+from fitting.estimation.prediction import Predictor
+from fitting.estimation.unknowns import Unknowns
+from fitting.intervals.assessment import Assessment
+from models.errors import SolveError
+from models.model import Model
+from models.results.fit import FittedSeries
+
+_SURPRISE = 0.01  # how rarely a sound fit should draw each warning
+_WIDEST_GAP = 1e-5
+
+
+def integration_gap(
+    model: Model, series: Sequence[Series], fitted: Sequence[FittedSeries]
+) -> float:
+    """Integrate the fitted model afresh, with no sensitivities, and compare the curves."""
+    nothing = np.empty(0)
+    predictor = Predictor(Unknowns(model, (), nothing, nothing, nothing, ()), series)
+    curve = np.concatenate([each.fitted for each in fitted])
+    sizes = [np.full(len(s.fitted), np.abs([s.fitted, s.observed]).max() or 1) for s in fitted]
+    gap = float(np.max(np.abs(predictor.predict(nothing, 1e-12) - curve) / np.concatenate(sizes)))
+    if gap > _WIDEST_GAP:
+        raise SolveError(
+            f"A fresh integration of the fitted model differs from the fit's curve by {gap:.1e} "
+            "of its size, so the estimates cannot be trusted. The model may be too sensitive over "
+            "this span: fit a shorter one with --to, or limit the parameters with --bounds."
+        )
+    return gap
+
+
+def check_possible(noise: Noise, series: Sequence[Series], fitted: Sequence[FittedSeries]) -> None:
+    """A count that the model says cannot happen has no likelihood."""
+    if isinstance(noise, Gaussian):
+        return
+    for each, fit in zip(series, fitted, strict=True):
+        for row in np.flatnonzero((fit.fitted < LEAST_MEAN) & (fit.observed > 0)):
+            raise SolveError(
+                f"{each.places[row]}: the best fit expects {fit.fitted[row]:.2g} where "
+                f"{fit.observed[row]:g} were counted, which a count likelihood rules out. Start "
+                "the model earlier with --origin, estimate an initial value or a background rate, "
+                "or use least squares."
+            )
+
+
+def warnings_about(
+    result: Assessment, dataset: Dataset, fitted: Sequence[FittedSeries]
+) -> Iterator[str]:
+    count, points = len(result.parameters), len(result.problem.data)
+    if math.isnan(result.threshold):
+        yield (
+            f"There are {count} unknowns and only {points} data points, so nothing is left to "
+            "measure the noise by and no interval can be given. Estimate fewer, or add data."
+        )
+    for series, fit in zip(dataset.series, fitted, strict=True):
+        if series.observation.running:
+            yield (
+                f"'{fit.column}' is {'cumulated' if fit.cumulated else 'a running total'}, so each "
+                "point repeats the errors of those before it. The fit takes them as independent, "
+                "which makes the profile intervals too narrow. Where you can, fit the counts "
+                "themselves with count(RATE)."
+            )
+        if math.isfinite(result.threshold):
+            yield from _about_residuals(result.problem.noise, series, fit)
+    yield from _about_overdispersion(result, fitted)
+
+
+def _about_residuals(noise: Noise, series: Series, fit: FittedSeries) -> Iterator[str]:
+    errors, count = fit.observed - fit.fitted, len(fit.observed)
+    if count < 5 or np.abs(errors).max() < 1e-4 * np.abs(fit.observed).max():
+        return
+    critical = -special.ndtri(_SURPRISE) / math.sqrt(count)
+    if errors @ errors > 1.5 * count * np.var(fit.observed):
+        yield (
+            f"The model fits '{fit.column}' worse than a flat line would. Check --observe, "
+            "--origin, the units and the values that are not estimated."
+        )
+    persistence = fit.residuals[1:] @ fit.residuals[:-1] / (fit.residuals @ fit.residuals)
+    if persistence > critical and not series.observation.running:
+        yield (
+            f"The residuals of '{fit.column}' come in runs (autocorrelation {persistence:.2f}). "
+            "The model misses a pattern in the data, and the intervals are probably too narrow."
+        )
+    if isinstance(noise, Gaussian) and np.ptp(fit.fitted) > 0 and np.ptp(np.abs(errors)) > 0:
+        growth = np.corrcoef(np.abs(errors), np.abs(fit.fitted))[0, 1]
+        if growth > critical:
+            yield (
+                f"The scatter of '{fit.column}' grows with its size, where least squares takes it "
+                "as constant, so the intervals may be too narrow. For counts, give --likelihood "
+                "negative-binomial."
+            )
+
+
+def _about_overdispersion(result: Assessment, fitted: Sequence[FittedSeries]) -> Iterator[str]:
+    noise, data = result.problem.noise, result.problem.data
+    if isinstance(noise, Gaussian | NegativeBinomial):
+        return
+    mean = np.concatenate([each.fitted for each in fitted])
+    telling = (mean >= 1) | (data > 1)  # the chi-square law fails where next to none are expected
+    freedom = int(telling.sum()) - len(result.parameters)
+    pearson = float(np.sum(((data - mean) / noise.deviation(mean))[telling] ** 2))
+    if freedom > 0 and special.chdtrc(freedom, pearson) < _SURPRISE:
+        yield (
+            f"The counts have {pearson / freedom:.3g} times the variance that a Poisson likelihood "
+            "allows, so the intervals are too narrow. Give --likelihood negative-binomial."
+        )

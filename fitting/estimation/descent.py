@@ -1,0 +1,127 @@
+"""From one starting point down to the nearest best fit, by SciPy's trust-region least squares."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import OptimizeResult, least_squares
+
+from fitting.estimation.problem import Point, Problem
+from models.errors import SolveError
+
+# One more residual, with its derivative by each unknown, from the values and their sizes.
+Penalty = Callable[[np.ndarray, np.ndarray], tuple[float, np.ndarray]]
+
+_LINEAR_BELOW = 0.03  # of an unknown's size
+_DAMPING = 1e-5  # keeps the search from drifting along directions that the data do not see
+_STATIONARY = 1e-4
+
+
+def descend(
+    problem: Problem,
+    start: np.ndarray,
+    *,
+    pinned: int | None = None,
+    penalty: Penalty | None = None,
+    accuracy: float = 1e-6,
+    steps: int = 60,
+) -> Point | None:
+    """Stop once the deviance falls by less than `accuracy` of itself. None if `start` fails."""
+    free = [at for at in range(len(start)) if at != pinned]
+    if not free:
+        deviance = problem.deviance(start)
+        return Point(start, deviance, problem.typical) if math.isfinite(deviance) else None
+    try:
+        landscape = _Landscape(problem, start, free, penalty)
+        with np.errstate(all="ignore"):
+            result = least_squares(
+                landscape.residuals,
+                np.ones(len(free)),
+                landscape.jacobian,
+                bounds=landscape.bounds,
+                ftol=accuracy,
+                xtol=1e-13,
+                gtol=None,
+                max_nfev=steps,
+                callback=lambda _: landscape.stop_if_level(accuracy),
+            )
+    except (SolveError, ValueError):  # SciPy's, where the start itself is undefined
+        return None
+    return landscape.point(result)
+
+
+class _Landscape:
+    """The residuals in coordinates that are logarithmic in each unknown, but linear near zero.
+
+    The start is at 1 in each, since SciPy takes its first trust radius from the start's length.
+    """
+
+    def __init__(
+        self, problem: Problem, start: np.ndarray, free: list[int], penalty: Penalty | None
+    ) -> None:
+        self.problem, self.start, self.free, self.penalty = problem, start, free, penalty
+        self.sizes = np.maximum(np.abs(start), problem.typical)
+        self.latest = (start, *self._evaluate(start))
+        residuals, slopes = (part[: len(problem.data)] for part in self.latest[1:])
+        with np.errstate(all="ignore"):
+            reach = max(np.linalg.norm(residuals), 1.0) / np.linalg.norm(slopes, axis=0)
+        self.sizes[free] = np.maximum(np.abs(start[free]), np.minimum(reach, problem.typical[free]))
+        self.unit = _LINEAR_BELOW * self.sizes[free]
+        self.offset = np.arcsinh(start[free] / self.unit) - 1
+        self.limits = problem.unknowns.lower[free], problem.unknowns.upper[free]
+        lower, upper = (np.arcsinh(side / self.unit) - self.offset for side in self.limits)
+        self.bounds = np.minimum(lower, 1.0), np.maximum(upper, 1.0)
+        self.accepted: tuple[np.ndarray, np.ndarray] | None = None
+
+    def _evaluate(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        problem, sizes = self.problem, np.maximum(self.sizes, np.abs(values))
+        mean, slopes = problem.predictor.with_slopes(
+            values, problem.tolerance, {at: sizes[at] for at in self.free}
+        )
+        residuals, weights = problem.noise.residuals(problem.data, mean)
+        slopes = slopes * weights[:, None]
+        if self.penalty is None:
+            return residuals, slopes
+        extra, gradient = self.penalty(values, sizes)
+        return np.r_[residuals, extra], np.vstack([slopes, gradient[self.free]])
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        values = self.start.copy()
+        if not np.all(x == 1):
+            values[self.free] = np.clip(self.unit * np.sinh(x + self.offset), *self.limits)
+        return values
+
+    def residuals(self, x: np.ndarray) -> np.ndarray:
+        values = self.values(x)
+        if not np.array_equal(values, self.latest[0]):
+            try:
+                self.latest = (values, *self._evaluate(values))
+            except SolveError:  # SciPy then tries a shorter step
+                return np.full(len(self.latest[1]) + len(x), np.nan)
+        return np.r_[self.latest[1], np.zeros(len(x))]
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        residuals = self.residuals(x)
+        damping = _DAMPING * max(float(np.linalg.norm(residuals)), 1e-6) * np.eye(len(x))
+        jacobian = np.vstack([self.latest[2] * self.unit * np.cosh(x + self.offset), damping])
+        self.accepted = residuals, jacobian
+        return jacobian
+
+    def stop_if_level(self, accuracy: float) -> None:
+        """Save the last integration, where even a full Gauss-Newton step would gain nothing."""
+        assert self.accepted is not None
+        residuals, jacobian = self.accepted
+        gain = np.sum((np.linalg.qr(jacobian)[0].T @ residuals) ** 2)
+        if gain <= accuracy * (residuals @ residuals):
+            raise StopIteration
+
+    def point(self, result: OptimizeResult) -> Point:
+        """Converged means that no unknown, moved alone within its bounds, lowers the deviance."""
+        values, residuals = self.values(result.x), result.fun[: len(self.problem.data)]
+        curvature = np.sum(result.jac**2, axis=0)
+        room = np.clip([side - result.x for side in self.bounds], -1, 1)
+        step = np.clip(-result.grad / curvature, *room)
+        gain = np.max(-2 * result.grad * step - curvature * step**2)
+        deviance = float(residuals @ residuals)
+        converged = bool(gain < _STATIONARY + 1e-8 * deviance)
+        return Point(values, deviance, np.maximum(self.sizes, np.abs(values)), converged)

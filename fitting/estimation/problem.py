@@ -1,0 +1,84 @@
+"""A fitting problem: data, a predictor and a noise model."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from fitting.estimation.noise import Noise
+from fitting.estimation.prediction import Predictor
+from fitting.estimation.unknowns import Unknowns
+from models.errors import SolveError
+
+FINEST = 1e-11
+RANK_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values of the unknowns, with their deviance and the magnitudes at which they matter."""
+
+    values: np.ndarray
+    deviance: float
+    sizes: np.ndarray
+    converged: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`typical` is each unknown's magnitude before the fit; `tolerance` is the integrator's."""
+
+    predictor: Predictor
+    data: np.ndarray
+    noise: Noise
+    typical: np.ndarray
+    tolerance: float
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return self.predictor.unknowns
+
+    def deviance(self, values: np.ndarray) -> float:
+        """Infinite where the model cannot be integrated."""
+        try:
+            mean = self.predictor.predict(values, self.tolerance)
+        except SolveError:
+            return math.inf
+        residuals, _ = self.noise.residuals(self.data, mean)
+        return float(residuals @ residuals)
+
+    def linearised(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """The prediction and its derivatives, as accurately as they can be had."""
+        return self.predictor.with_slopes(point.values, FINEST, dict(enumerate(point.sizes)))
+
+    def signal(self, mean: np.ndarray) -> float:
+        """The length of the prediction, in standard deviations of the noise."""
+        return float(np.linalg.norm(mean / self.noise.deviation(mean)))
+
+    def influence(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """The prediction, and its derivatives in standard deviations; zero if only rounding."""
+        mean, slopes = self.linearised(point)
+        slopes = slopes / self.noise.deviation(mean)[:, None]
+        effects = np.linalg.norm(slopes, axis=0) * point.sizes
+        return mean, slopes * (effects > 1e-10 * self.signal(mean))
+
+    def accurate_enough(self, mean: np.ndarray) -> Self:
+        """With an integrator's error that is far below the noise."""
+        tolerance = 3e-6 / max(self.signal(mean), 1.0)
+        return replace(self, tolerance=float(np.clip(tolerance, FINEST, 1e-7)))
+
+
+def unit_columns(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The columns scaled to length one (or left at zero), and what they were divided by."""
+    lengths = np.linalg.norm(slopes, axis=0)
+    lengths = np.where(lengths > 0, lengths, 1.0)
+    return slopes / lengths, lengths
+
+
+def covariance_root(slopes: np.ndarray) -> np.ndarray:
+    """R with R R' the covariance of the unknowns, in the directions that the data determine."""
+    columns, lengths = unit_columns(slopes)
+    _, singular, directions = np.linalg.svd(columns, full_matrices=False)
+    seen = singular > RANK_TOLERANCE
+    return directions[seen].T / singular[seen] / lengths[:, None]

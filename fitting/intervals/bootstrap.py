@@ -1,0 +1,88 @@
+"""Refitting to data sets that are simulated from the fit."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fitting.estimation.descent import descend
+from fitting.estimation.noise import Gaussian, parts_of
+from fitting.estimation.problem import Point, Problem, covariance_root
+from fitting.estimation.search import Progress
+from models.errors import SolveError
+
+_MOST_FAILURES = 0.05
+
+
+def bootstrap(
+    problem: Problem, best: Point, count: int, random: np.random.Generator, progress: Progress
+) -> np.ndarray:
+    """A row of estimates for each of `count` data sets, less the few whose refit failed."""
+    simulate = _simulator(problem, best, random)
+    draws = []
+    for number in range(count):
+        progress(f"bootstrap draw {number + 1} of {count}")
+        resampled, start = replace(problem, data=simulate()), best.values
+        for accuracy in (1e-6, 1e-8, 1e-10):
+            point = descend(resampled, start, accuracy=accuracy, steps=100)
+            if point and point.converged:
+                draws.append(point.values)
+                break
+            start = point.values if point else start
+    if count - len(draws) > _MOST_FAILURES * count:
+        raise SolveError(
+            f"{count - len(draws)} of {count} bootstrap refits did not converge, so the rest would "
+            "mislead. Fit without --bootstrap, fix the parameters that it finds unidentifiable, "
+            "and try again."
+        )
+    return np.array(draws)
+
+
+def _simulator(
+    problem: Problem, best: Point, random: np.random.Generator
+) -> Callable[[], np.ndarray]:
+    """A running total is simulated through its increments, which are the independent part."""
+    noise, series = problem.noise, problem.predictor.series
+    mean, slopes = problem.influence(best)
+    running = [p for p, s in zip(parts_of(series), series, strict=True) if s.observation.running]
+    steps, errors = mean.copy(), problem.data - mean
+    for part in running:
+        steps[part], errors[part] = np.diff(mean[part], prepend=0), np.diff(errors[part], prepend=0)
+    leverage = np.sum((slopes @ covariance_root(slopes)) ** 2, axis=1)
+
+    def resampled(gaussian: Gaussian) -> np.ndarray:
+        drawn = np.empty(len(mean))
+        for part in gaussian.parts:
+            freedom = max(float(np.sum(1 - leverage[part])), 1.0)
+            size = np.sqrt(np.sum(errors[part] ** 2) / freedom)
+            # A random sign keeps each error at its own time, so uneven scatter stays uneven.
+            own = errors[part] / np.sqrt(np.maximum(1 - leverage[part], 0.1))
+            own = (
+                own
+                if freedom >= 2
+                else np.full(len(own), max(size, noise.deviation(mean)[part][0]))
+            )
+            doubt = np.sqrt(freedom / random.chisquare(freedom))  # the noise is itself estimated
+            drawn[part] = doubt * own * random.standard_normal(len(own))
+        return steps + drawn
+
+    def simulate() -> np.ndarray:
+        data = resampled(noise) if isinstance(noise, Gaussian) else noise.draw(steps, random)
+        for part in running:
+            data[part] = np.cumsum(data[part])
+        return data
+
+    return simulate
+
+
+def percentiles(values: np.ndarray, level: float) -> tuple[float, float]:
+    low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], method="weibull")
+    return float(low), float(high)
+
+
+def of_draws(function: Callable[[np.ndarray], float], draws: np.ndarray) -> np.ndarray | None:
+    """A function's value at each draw; None if it is undefined at any."""
+    with contextlib.suppress(SolveError):
+        return np.array([function(draw) for draw in draws])
+    return None

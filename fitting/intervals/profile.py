@@ -1,0 +1,173 @@
+"""Profile likelihood: move one quantity, refit the rest, and see where the fit becomes too poor."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitting.estimation.problem import Point
+from fitting.estimation.search import Progress
+from fitting.intervals.targets import Target
+from models.results.fit import Profile
+
+_STRIDE = 0.36  # of the way to the threshold, in height
+_LONGEST_STEP = 2.0
+_MOST_STEPS = 60
+_MOST_REFINEMENTS = 12
+_CLOSE = 2e-3
+_BETTER = 1e-3  # a smaller fall in deviance changes no conclusion
+
+
+class BetterFitFound(Exception):
+    def __init__(self, point: Point) -> None:
+        super().__init__()
+        self.point = point
+
+
+def check_not_better(point: Point, best: Point) -> None:
+    if point.deviance < best.deviance * (1 - 1e-7) - _BETTER:
+        raise BetterFitFound(point)
+
+
+@dataclass(frozen=True, eq=False)
+class _Stop:
+    """`height` is the root of the deviance's rise, which is nearly linear; 1 is the threshold."""
+
+    asked: float
+    reached: float
+    height: float
+    point: Point
+
+
+@dataclass(frozen=True)
+class End:
+    """Not `closed` if the data set no limit; not `settled` if the refits did not establish it."""
+
+    value: float
+    closed: bool
+    settled: bool = True
+    point: Point | None = None  # the fit at a closed end
+
+
+class Profiler:
+    """Walks both ways from the best fit. A clearly better one raises `BetterFitFound`."""
+
+    def __init__(
+        self, target: Target, best: Point, threshold: float, rivals: list[Point], progress: Progress
+    ) -> None:
+        self.target, self.best, self.threshold = target, best, threshold
+        self.rivals, self.progress = rivals, progress
+        self.accuracy = 2e-5 * threshold / (best.deviance + threshold)
+        self.stops = [first := self._stop(best)]
+        self.ends = {side: self._walk(first, side) for side in (-1, 1)}
+        self.split = self.take_in(rivals)
+
+    def acceptable(self) -> list[Point]:
+        return [stop.point for stop in self.stops if stop.height < 1 - 5 * _CLOSE]
+
+    def take_in(self, points: Iterable[Point]) -> bool:
+        """Widen the interval to any acceptable fit that lies outside it; true if one did."""
+        good = [self._stop(p) for p in points if self._height(p) < 1 - 5 * _CLOSE]
+        widened = False
+        for side, end in self.ends.items():
+            outermost = max(good, key=lambda stop: side * stop.reached, default=None)
+            if outermost and side * (outermost.reached - self.target.position(end.value)) > 1e-9:
+                self.stops.append(outermost)
+                self.ends[side], widened = self._walk(outermost, side), True
+        return widened
+
+    def curve(self) -> Profile:
+        """Without the stops that a neighbour shows to have missed the valley."""
+        stops = sorted(self.stops, key=lambda stop: stop.reached)
+        low, high = (self.target.position(self.ends[side].value) for side in (-1, 1))
+        stops = [s for s in stops if self.split or s.height < 1.01 or not low < s.reached < high]
+        values = np.array([self.target.value_at(stop.reached) for stop in stops])
+        heights = np.array([stop.height for stop in stops])
+        return Profile(values, self.threshold * heights**2, self.threshold)
+
+    def _height(self, point: Point) -> float:
+        return math.sqrt(max(point.deviance - self.best.deviance, 0) / self.threshold)
+
+    def _stop(self, point: Point, asked: float | None = None) -> _Stop:
+        reached = self.target.position(self.target.value(point))
+        return _Stop(reached if asked is None else asked, reached, self._height(point), point)
+
+    def _visit(self, position: float, guesses: list[np.ndarray]) -> _Stop | None:
+        self.progress("")
+        point = self.target.solve(position, guesses, self.accuracy)
+        for _ in range(3):  # an unfinished refit overstates the height, and so narrows the interval
+            if point is None or point.converged or self._height(point) < 1:
+                break
+            point = self.target.solve(position, [point.values], self.accuracy / 100) or point
+        if point is None:
+            return None
+        check_not_better(point, self.best)
+        self.stops.append(self._stop(point, position))
+        return self.stops[-1]
+
+    def _guesses(self, near: _Stop, other: _Stop | None, position: float) -> list[np.ndarray]:
+        """Along the line through two stops, in logarithms; failing that, the nearer itself."""
+        values, unknowns = near.point.values, self.target.problem.unknowns
+        if other is None or other.asked == near.asked:
+            return [values]
+        unit = 1e-3 * np.minimum(near.point.sizes, other.point.sizes)
+        here, there = np.arcsinh(values / unit), np.arcsinh(other.point.values / unit)
+        move = (there - here) * (position - near.asked) / (other.asked - near.asked)
+        ahead = unit * np.sinh(here + np.clip(move, -5, 5))
+        return [np.clip(ahead, unknowns.lower, unknowns.upper), values]
+
+    def _walk(self, inner: _Stop, side: int) -> End:
+        limit, bound = self.target.limits[side > 0], float(self.target.bounds[int(side > 0)])
+        first_step = step = min(_STRIDE * math.sqrt(self.threshold) * self.target.error, 0.5)
+        previous: _Stop | None = None
+        for _ in range(_MOST_STEPS):
+            if side * (limit - inner.asked) <= 1e-9:
+                lagging = side * (limit - inner.reached) > 1  # the unknowns' bounds hold it back
+                return End(self.target.value_at(inner.reached) if lagging else bound, False)
+            position = inner.asked + side * min(step, side * (limit - inner.asked))
+            stop = self._visit(position, self._guesses(inner, previous, position))
+            if stop is None:
+                if (step := step / 4) < 1e-3 * first_step:
+                    break
+            elif stop.height < 1:
+                rise = max(stop.height - inner.height, _STRIDE / (3 if stop.height > 0.01 else 8))
+                step = min(step * _STRIDE / rise, _LONGEST_STEP)
+                previous, inner = inner, stop
+            else:
+                inner, outer = self._refine(inner, stop)
+                if not (onward := self._challenge(inner, outer)):
+                    point = min(inner, outer, key=lambda each: abs(each.height - 1)).point
+                    return End(self._crossing(inner, outer), True, point.converged, point)
+                previous, inner, step = None, onward, max(step / 2, first_step / 4)
+        return End(bound, False, settled=False)
+
+    def _refine(self, inner: _Stop, outer: _Stop) -> tuple[_Stop, _Stop]:
+        """Narrow a bracket of the threshold by false position, bisecting where that stalls."""
+        for attempt in range(_MOST_REFINEMENTS):
+            if min(1 - inner.height, outer.height - 1) < _CLOSE:
+                break
+            share = (1 - inner.height) / (outer.height - inner.height)
+            share = 0.5 if attempt % 3 == 2 else share if outer.height < 2 else max(share, 0.25)
+            position = inner.asked + share * (outer.asked - inner.asked)
+            stop = self._visit(position, self._guesses(inner, outer, position))
+            if stop is None:
+                break
+            inner, outer = (stop, outer) if stop.height < 1 else (inner, stop)
+        return inner, outer
+
+    def _challenge(self, inner: _Stop, outer: _Stop) -> _Stop | None:
+        """An acceptable fit at the supposed end, reached from elsewhere, if there is one."""
+        end = inner if 1 - inner.height < _CLOSE else outer
+        jumped = end.height > 1 + _CLOSE
+        for start in [*([inner.point] if jumped else []), self.best, *self.rivals[:2]]:
+            stop = self._visit(end.asked, [start.values])
+            if stop and stop.height < (1 if jumped else 1 - 5 * _CLOSE):
+                return stop
+            if stop:
+                self.stops.remove(stop)
+        return None
+
+    def _crossing(self, inner: _Stop, outer: _Stop) -> float:
+        share = (1 - inner.height) / (outer.height - inner.height)
+        return self.target.value_at(inner.reached + share * (outer.reached - inner.reached))

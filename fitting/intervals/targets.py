@@ -1,0 +1,116 @@
+"""The quantities that are profiled: an unknown, held fixed, or R0, held by a penalty."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fitting.estimation.descent import descend
+from fitting.estimation.problem import Point, Problem, covariance_root, unit_columns
+
+_FAR = 1e4  # an interval that holds a value this many times larger, or smaller, is open
+_STIFFNESS = 20.0
+
+
+class Target:
+    """Profiles step along `position`, which is logarithmic in the quantity but linear near zero."""
+
+    def __init__(
+        self, problem: Problem, estimate: float, sizes: tuple[float, float], bounds: np.ndarray
+    ) -> None:
+        self.problem, self.estimate, self.bounds = problem, estimate, bounds
+        small, large = min(sizes), max(*sizes, abs(estimate))
+        self.unit = 1e-3 * small
+        self.error = math.inf  # the standard error of the position, by linearisation
+        # Zero itself is often singular, and a product with it cannot be made up by another factor.
+        self.limits = [
+            self.position(
+                side * _FAR * large if math.isinf(bound) else bound or -side * small / _FAR
+            )
+            for side, bound in zip((-1, 1), bounds, strict=True)
+        ]
+
+    def position(self, value: float) -> float:
+        return math.asinh(value / self.unit)
+
+    def value_at(self, position: float) -> float:
+        return float(np.clip(self.unit * math.sinh(position), *self.bounds))
+
+    def value(self, point: Point) -> float:
+        raise NotImplementedError
+
+    def solve(self, position: float, guesses: list[np.ndarray], accuracy: float) -> Point | None:
+        """The best fit with the quantity at, or close to, this position."""
+        raise NotImplementedError
+
+
+class UnknownTarget(Target):
+    def __init__(self, problem: Problem, best: Point, slopes: np.ndarray, index: int) -> None:
+        bounds = np.array([problem.unknowns.lower[index], problem.unknowns.upper[index]])
+        sizes = best.sizes[index], problem.typical[index]
+        super().__init__(problem, float(best.values[index]), sizes, bounds)
+        self.index = index
+        information = own_share(slopes, index)[0] * np.linalg.norm(slopes[:, index])
+        if information > 0:
+            self.error = 1 / information / math.hypot(self.unit, self.estimate)
+
+    def value(self, point: Point) -> float:
+        return float(point.values[self.index])
+
+    def solve(self, position: float, guesses: list[np.ndarray], accuracy: float) -> Point | None:
+        starts = [guess.copy() for guess in guesses]
+        for start in starts:
+            start[self.index] = self.value_at(position)
+        start = min(starts, key=self.problem.deviance) if len(starts) > 1 else starts[0]
+        return descend(self.problem, start, pinned=self.index, accuracy=accuracy)
+
+
+class DerivedTarget(Target):
+    """A positive function of the unknowns; `moving` are the indices of those that it may use.
+
+    However stiff the penalty, its optimum is exactly the best fit for the value that it reaches.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        best: Point,
+        slopes: np.ndarray,
+        function: Callable[[np.ndarray], float],
+        moving: list[int],
+    ) -> None:
+        self.function, self.moving = function, moving
+        estimate = function(best.values)
+        super().__init__(problem, estimate, (min(estimate, 1) or 1, 1), np.array([0, math.inf]))
+        _, gradient = self._with_gradient(best.values, best.sizes)
+        self.error = float(np.linalg.norm(gradient @ covariance_root(slopes))) or math.inf
+        self.weight = _STIFFNESS / min(self.error, 0.5)
+
+    def value(self, point: Point) -> float:
+        return self.function(point.values)
+
+    def _with_gradient(self, values: np.ndarray, sizes: np.ndarray) -> tuple[float, np.ndarray]:
+        here, gradient = self.position(self.function(values)), np.zeros(len(values))
+        for at in self.moving:
+            step = 1e-7 * max(abs(values[at]), 1e-2 * sizes[at])
+            moved = values.copy()
+            moved[at] += step if values[at] + step <= self.problem.unknowns.upper[at] else -step
+            gradient[at] = (self.position(self.function(moved)) - here) / (moved - values)[at]
+        return here, gradient
+
+    def solve(self, position: float, guesses: list[np.ndarray], accuracy: float) -> Point | None:
+        def penalty(values: np.ndarray, sizes: np.ndarray) -> tuple[float, np.ndarray]:
+            here, gradient = self._with_gradient(values, sizes)
+            return self.weight * (here - position), self.weight * gradient
+
+        found = (descend(self.problem, g, penalty=penalty, accuracy=accuracy) for g in guesses)
+        return next(filter(None, found), None)
+
+
+def own_share(slopes: np.ndarray, index: int) -> tuple[float, np.ndarray]:
+    """The share of one unknown's effect that the others cannot mimic, and the parts they play."""
+    columns, _ = unit_columns(slopes)
+    others = columns.copy()
+    others[:, index] = 0
+    parts = np.linalg.lstsq(others, columns[:, index], rcond=1e-9)[0]
+    return float(np.linalg.norm(columns[:, index] - others @ parts)), parts

@@ -1,0 +1,73 @@
+"""Which quantities the data identify, and in plain words why not."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fitting.estimation.problem import RANK_TOLERANCE
+from fitting.intervals.profile import Profiler
+from fitting.intervals.targets import own_share
+from models.results.fit import Estimate
+
+_WIDEST = 100  # the ratio of an interval's ends, beyond which not even the magnitude is known
+_NEAR_BOUND = 2
+_NAMES_LISTED = 3
+
+
+def structural_fault(slopes: np.ndarray, index: int, names: Sequence[str]) -> str:
+    """What no amount of precision in these data would cure; empty if there is nothing."""
+    if not slopes[:, index].any():
+        return "no effect at the best fit"
+    share, parts = own_share(slopes, index)
+    if share > RANK_TOLERANCE:
+        return ""
+    partners = [names[at] for at in np.argsort(-np.abs(parts)) if abs(parts[at]) > 1e-3]
+    more = " and others" if len(partners) > _NAMES_LISTED else ""
+    return f"trades off with {', '.join(sorted(partners[:_NAMES_LISTED]))}{more}"
+
+
+def judge(name: str, profiler: Profiler, fault: str = "", loose: Sequence[int] = ()) -> Estimate:
+    """`loose` are the indices of other unknowns that are held by their bounds, not by the data."""
+    low, high = profiler.ends[-1], profiler.ends[1]
+    value = profiler.target.estimate
+    ends = min(low.value, value), max(high.value, value)
+    least, most = sorted(map(abs, ends))
+    ratio = most / least if ends[0] * ends[1] > 0 else math.inf
+    if fault:
+        identifiable, verdict = False, fault
+    elif not (low.settled or low.closed) or not (high.settled or high.closed):
+        identifiable, verdict = False, "no limit could be established"
+    elif not low.closed and not high.closed:
+        identifiable, verdict = False, "no limit either way"
+    elif profiler.split:
+        identifiable, verdict = False, "separate values fit as well"
+    elif not (low.closed and high.closed):
+        identifiable = ratio < _NEAR_BOUND
+        only = f"{'a lower' if low.closed else 'an upper'} limit only"
+        verdict = "identified, up to a bound" if identifiable else only
+    elif ratio >= _NEAR_BOUND and (prop := _propped_by(profiler, loose)):
+        identifiable, verdict = False, f"limited by the bound on {prop}"
+    elif _WIDEST < ratio < math.inf:
+        identifiable, verdict = False, f"spans over a factor of {_WIDEST}"
+    else:
+        identifiable, verdict = True, "identified"
+    open_ends = (not low.closed, not high.closed)
+    return Estimate(name, value, *ends, identifiable, verdict, open_ends, profiler.curve())
+
+
+def _propped_by(profiler: Profiler, loose: Sequence[int]) -> str:
+    """An unknown that presses on a bound other than zero where this interval ends."""
+    unknowns = profiler.target.problem.unknowns
+    for point in filter(None, (end.point for end in profiler.ends.values())):
+        for at in loose:
+            bounds = np.array([unknowns.lower[at], unknowns.upper[at]])
+            if np.isclose(point.values[at], bounds[bounds != 0], rtol=1e-3, atol=0).any():
+                return unknowns.names[at]
+    return ""
+
+
+def without_interval(name: str, value: float, low: float, high: float, fault: str = "") -> Estimate:
+    """Where the unknowns use up the data, nothing is left to measure the noise by."""
+    verdict = fault if fault.startswith("no effect") else "too few data points"
+    return Estimate(name, value, low, high, False, verdict, (True, True))
