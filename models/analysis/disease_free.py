@@ -41,7 +41,7 @@ def disease_free(field: Field) -> DiseaseFree:
     values = np.array([model.number(chosen.get(name, S.Zero)) for name in field.states])
     _check_given(field, values)
     given = field.mask(list(chosen)) & ~field.infected
-    susceptible = _susceptible(moves, field.infected)
+    susceptible = susceptible_classes(moves, field.infected)
     placement = _placement(field, moves, susceptible, given)
     start = placement @ np.concatenate([model.initial_state, values])
     start[~given & (model.initial_state >= 0) & (start < 0)] = 0.0
@@ -65,7 +65,7 @@ def _check_given(field: Field, values: np.ndarray) -> None:
         )
 
 
-def _susceptible(moves: np.ndarray, infected: np.ndarray) -> np.ndarray:
+def susceptible_classes(moves: np.ndarray, infected: np.ndarray) -> np.ndarray:
     """The classes that can be infected, but for those that one enters only by infection."""
     exposed = ~infected & moves[:, infected].any(axis=1)
     reaches = np.isfinite(distances(moves))

@@ -1,14 +1,17 @@
 """The model's right-hand side with the controls off, as numbers."""
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from sympy import Expr, S, Symbol
+from sympy import Expr, Float, S, Symbol
 
 from models.expressions.algebra import TIME, UndefinedValueError, derivative, names_in, substitute
 from models.expressions.compiler import Function, compile_function
 from models.model import Model
+from models.parts import FrozenMap
 
 Linearised = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -78,6 +81,16 @@ class Field:
 
     def __call__(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.rates(state, self.values, self.time)
+
+    def with_parameters(self, values: Mapping[str, float]) -> "Field":
+        """The same equations with other values, without the checks of `Model.with_values`."""
+        parameters = dict(self.model.parameters)
+        for name, value in values.items():
+            parameters[name] = replace(parameters[name], value=Float(value))
+        other = copy.copy(self)
+        other.model = replace(self.model, parameters=FrozenMap(parameters))
+        other.values = list(other.model.values.values())
+        return other
 
     def mask(self, names: Sequence[str]) -> np.ndarray:
         return np.array([name in names for name in self.states])

@@ -3,14 +3,15 @@
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Set
 from functools import lru_cache
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
-from sympy import Expr, Mul
+from sympy import Add, Expr, Mul
 
 from models.analysis.field import Field, Formulas
-from models.expressions.algebra import UndefinedValueError, evaluate, names_in, substitute
+from models.expressions.algebra import TIME, UndefinedValueError, evaluate, names_in, substitute
 from models.model import dependency_order
 
 MAX_TERMS = 400
@@ -26,6 +27,32 @@ def terms_of(expression: Expr) -> tuple[Expr, ...]:
         if 1 < math.prod(map(len, factors)) <= MAX_TERMS:
             return tuple(Mul(*choice) for choice in itertools.product(*factors))
     return (expression,)
+
+
+@lru_cache(maxsize=1 << 14)
+def fluxes_of(expression: Expr) -> tuple[Expr, ...]:
+    """The terms as flows: (mu + g)*S is two, but a share such as 1 - u stays whole."""
+    if expression.is_Add:
+        return tuple(term for part in expression.args for term in fluxes_of(part))
+    if expression.is_Mul:
+        factors = [
+            (part,) if any(map(is_loss, Add.make_args(part))) else fluxes_of(part)
+            for part in expression.args
+        ]
+        if 1 < math.prod(map(len, factors)) <= MAX_TERMS:
+            return tuple(Mul(*choice) for choice in itertools.product(*factors))
+    return (expression,)
+
+
+def is_loss(term: Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0] < 0)
+
+
+def split_factors(term: Expr, names: Set[str]) -> tuple[Expr, Expr]:
+    """The product of the factors that use none of the names, and that of the others."""
+    factors = Mul.make_args(term)
+    without = [factor for factor in factors if names.isdisjoint(names_in(factor))]
+    return Mul(*without), Mul(*(factor for factor in factors if factor not in without))
 
 
 def transfers(field: Field) -> np.ndarray:
@@ -66,15 +93,14 @@ def _shares(
     """For each product of states, its coefficients in each equation, with their parameters."""
     # Small unequal values keep 1 - p - q positive and make no two rates equal by chance.
     generic = {name: 0.01 + 0.01 * (i * math.pi % 1) for i, name in enumerate(rates.parameters)}
+    changing = {*rates.states, TIME.name}
     formulas: dict[str, Expr] = {}
     for name, formula in derived:
         formulas[name] = substitute(formula, formulas)
     shares: dict[Expr, dict[int, Shares]] = defaultdict(lambda: defaultdict(list))
     for state, rate in enumerate(rates.expressions):
         for term in terms_of(substitute(rate, formulas)):
-            factors = Mul.make_args(term)
-            constant = Mul(*(each for each in factors if names_in(each) <= generic.keys()))
-            varying = Mul(*(each for each in factors if not names_in(each) <= generic.keys()))
+            constant, varying = split_factors(term, changing)
             try:
                 shares[varying][state].append((evaluate(constant, generic), names_in(constant)))
             except UndefinedValueError:
@@ -96,7 +122,13 @@ def _distances(moves: bytes, size: int) -> np.ndarray:
     return shortest_path(np.frombuffer(moves, bool).reshape(size, size) * 1.0, unweighted=True)
 
 
+def circuits(links: np.ndarray) -> list[np.ndarray]:
+    """A mask for each set of states that can all be reached from each other."""
+    reaches = np.isfinite(distances(links))
+    mutual = reaches & reaches.T
+    return [mutual[first] for first in sorted(set(mutual.argmax(axis=1)))]
+
+
 def groups(links: np.ndarray) -> list[np.ndarray]:
     """A mask for each set of states that are linked, in either direction."""
-    joined = np.isfinite(distances(links | links.T))
-    return [joined[first] for first in sorted(set(joined.argmax(axis=1)))]
+    return circuits(links | links.T)

@@ -9,8 +9,21 @@ from sympy import S
 from models.analysis.conditions import check_conditions
 from models.analysis.disease_free import DiseaseFree, disease_free
 from models.analysis.field import Field, Formulas
+from models.analysis.flows import circuits
 from models.errors import NotApplicableError
 from models.model import Model
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """`members` masks the infected states; `number` is their own reproduction number."""
+
+    members: np.ndarray
+    number: float
+
+
+def spectral_radius(gains: np.ndarray, transitions: np.ndarray) -> float:
+    return float(np.abs(np.linalg.eigvals(np.linalg.solve(transitions, gains))).max())
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,10 +50,18 @@ class NextGeneration:
         return np.linalg.solve(self.V.T, self.F.T).T
 
     @cached_property
+    def cycles(self) -> list[Cycle]:
+        """The sets of infected states that sustain themselves, such as strains; largest R first."""
+        found = []
+        for members in circuits((self.F != 0) | (self.V != 0)):
+            block = np.ix_(members, members)
+            if self.F[block].any():
+                found.append(Cycle(members, spectral_radius(self.F[block], self.V[block])))
+        return sorted(found, key=lambda cycle: -cycle.number)
+
+    @property
     def r0(self) -> float:
-        entered = self.F.any(axis=1)
-        block = self.matrix[np.ix_(entered, entered)]
-        return float(np.abs(np.linalg.eigvals(block)).max(initial=0.0))
+        return self.cycles[0].number if self.cycles else 0.0
 
     def __repr__(self) -> str:
         return f"<NextGeneration of {', '.join(self.states)}: R0 = {self.r0:.7g}>"
@@ -63,8 +84,14 @@ def next_generation(model: Model, *, at: float | None = None) -> NextGeneration:
             f"{model.origin.label}: the equations depend on t, so the next-generation matrix "
             "gives no R0, only its value with the coefficients frozen at one time."
         )
+    return generation_of(field)
+
+
+def generation_of(field: Field) -> NextGeneration:
+    infection = field.model.infection
+    assert infection is not None
     free = disease_free(field)
-    new = field.formulas([model.infection.new.get(n, S.Zero) for n in field.named(field.infected)])
+    new = field.formulas([infection.new.get(n, S.Zero) for n in field.named(field.infected)])
     gains = new(free.state, field.values, field.time)[1][:, field.infected]
     net = field(free.state)[1][np.ix_(field.infected, field.infected)]
     transitions = gains - net

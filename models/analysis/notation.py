@@ -1,0 +1,27 @@
+"""Letters for the symbols that the analysis introduces, chosen not to clash with the user's."""
+
+from sympy import Symbol
+
+from models.analysis.formulas import ClosedForm
+from models.display.symbols import Notation
+from models.model import Model
+
+R0 = r"\mathcal{R}_{0}"
+
+
+def analysis_notation(model: Model, formulas: ClosedForm) -> Notation:
+    own = Notation(model)
+    costate = own.spare(r"\lambda", "p", r"\psi", r"\xi", r"\zeta", r"\chi")
+    multiplier = own.spare(r"\nu", r"\eta", r"\varrho", r"\varpi")
+    rate = own.spare("k", "m", "a", "h", "w", r"\ell")
+    codes = {}
+    for name in model.states:
+        codes[f"costate:{name}"] = f"{costate}_{{{own.name(name)}}}"
+        codes[f"free:{name}"] = f"{own.name(name)}^{{*}}"
+    for index, name in enumerate(model.constraints, 1):
+        codes[f"multiplier:{name}"] = f"{multiplier}_{{{index}}}"
+    for kind, letter in (("rate", rate), ("part", r"\mathcal{R}")):
+        names = [symbol.name for symbol in formulas.where if symbol.name.startswith(f"{kind}:")]
+        names.sort(key=lambda name: int(name.partition(":")[2]))
+        codes |= {name: f"{letter}_{{{index}}}" for index, name in enumerate(names, 1)}
+    return Notation(model, {Symbol(name): code for name, code in codes.items()})

@@ -1,0 +1,63 @@
+"""`python -m reports.analysis MODEL`: R0, sensitivity, equilibria and the optimality system."""
+
+from pathlib import Path
+
+import click
+
+from reports import cli
+
+
+def _names(_: click.Context, __: click.Parameter, given: str | None) -> list[str]:
+    return [name.strip() for name in (given or "").split(",") if name.strip()]
+
+
+@cli.command
+@click.argument("source", metavar="MODEL")
+@click.option(
+    "--parameter",
+    metavar="NAME",
+    callback=_names,
+    help="The parameter of the bifurcation diagram, or several (a,b) to scale together.  "
+    "[default: transmission]",
+)
+@click.option(
+    "--phase",
+    metavar="X,Y",
+    callback=_names,
+    help="The two states of the phase portrait.  [default: susceptible, infectious]",
+)
+@cli.set_option
+@cli.no_figures_option
+@cli.out_option
+def main(
+    source: str,
+    parameter: list[str],
+    phase: list[str],
+    settings: dict[str, str],
+    no_figures: bool,
+    out: Path | None,
+) -> None:
+    """R0, its sensitivity, the equilibria and the optimality system of MODEL, a bundled name or a
+    model file. The controls are at their off values.
+    """
+    from models import load_model
+    from models.analysis import analyse
+    from reports.document import print_blocks
+    from reports.dynamics import analysis_report, summary_blocks, write_analysis
+    from reports.output import ResultsFolder
+
+    model = load_model(source).with_values(settings)
+    path = out or cli.default_folder(model.name, "analysis")
+    with ResultsFolder(path, "analysis", [source]) as folder, cli.progress("Analysing") as advance:
+        analysis = analyse(
+            model, parameter=parameter, phase=phase, progress=lambda stage: advance(note=stage)
+        )
+        advance(note="report")
+        report = analysis_report(analysis, figures=not no_figures)
+        write_analysis(folder, analysis, report)
+    print_blocks([*report.opening(), *summary_blocks(analysis)])
+    cli.say(f"Saved in {folder.path}; report.html has the rest.")
+
+
+if __name__ == "__main__":
+    main()
