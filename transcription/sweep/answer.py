@@ -1,5 +1,6 @@
 """A converged sweep as functions of time, with the estimated error of each step."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,9 @@ from transcription.sweep.schemes.scheme import KNOTS, by_point
 
 _BETWEEN = np.array([0.2, 0.8])
 _QUADRATIC_ERROR = 0.0481  # the largest |s (s - 1/2) (s - 1)| on [0, 1]
-_CONTROL_WEIGHT = 30.0
+_BRIEF = 30.0  # an error that lasts less than this part of the horizon counts in proportion
+_END_WEIGHT = 300.0  # `loss` is held to the tolerance itself, and a step's error to many times it
+_LOG_DELAYS = np.arange(60) + 0.5
 
 
 class Answer:
@@ -46,40 +49,66 @@ class Answer:
         values = best.T.reshape(len(edges) - 1, len(KNOTS), -1)
         return Curves(edges, KNOTS, values, problem.lower, problem.upper)
 
-    @cached_property
-    def loss(self) -> float:
-        """The relative integral of H above its minimum, between the knots and with no schedule."""
-        problem, at = self.problem, self._points(_BETWEEN)
-        controls = by_point(self.controls.within(_BETWEEN))
-        ones = np.ones(len(at.times))
+    def _gains(self, at: Points, controls: np.ndarray) -> np.ndarray:
+        """By how much H exceeds its minimum over each control's whole range, relative."""
+        problem, ones = self.problem, np.ones(len(at.times))
         limits = np.outer(problem.lower, ones), np.outer(problem.upper, ones)
         best = problem.hamiltonian.minimise(at, controls, *limits)
         gains = problem.hamiltonian.value(at, controls) - problem.hamiltonian.value(at, best)
-        means = np.maximum(gains, 0).reshape(-1, len(_BETWEEN)).mean(axis=1)
-        return float(means @ self.scheme.steps) / self.iterate.size
+        return np.maximum(gains, 0) / self.iterate.size
+
+    @cached_property
+    def loss(self) -> float:
+        """What a better control could still gain: the integral of H above its minimum."""
+        gains = self._gains(self._points(_BETWEEN), by_point(self.controls.within(_BETWEEN)))
+        means = gains.reshape(-1, len(_BETWEEN)).mean(axis=1)
+        return float(means @ self.scheme.steps) + self.end_loss
+
+    @cached_property
+    def end_loss(self) -> float:
+        """The loss in the last step, where an end cost makes a fractional costate infinite."""
+        order, final = self.problem.order, np.array(self.iterate.end_gradient)
+        if order == 1 or not final.any():
+            return 0.0
+        step = self.scheme.steps[-1]
+        delays = step * np.exp(-_LOG_DELAYS)
+        times, singular = self.problem.end - delays, np.outer(final, delays ** (order - 1))
+        mean = self.scheme.shares @ self.scheme.by_step(self.iterate.costates.stages)[-1]
+        regular = mean - final * step ** (order - 1) / math.gamma(order + 1)
+        costates = regular[:, None] + singular / math.gamma(order)
+        at = Points(times, self.states(times).T, costates, self.iterate.multipliers)
+        return float(self._gains(at, self.controls(times).T) @ delays)
 
     @cached_property
     def course_errors(self) -> np.ndarray:
-        """`[step]`: how badly quadratics follow the states and costates."""
-        states, costates = np.abs(self.states.values), np.abs(self.costates.values)
+        """`[step]`: how badly quadratics follow the states, the costates and the integrands."""
+        iterate, problem = self.iterate, self.problem
+        shares = self.scheme.steps[:, None] / problem.span
         state_errors, costate_errors = map(_interpolation_errors, (self.states, self.costates))
-        state_sizes = states.max(axis=(0, 1))
+        state_sizes = np.abs(self.states.values).max(axis=(0, 1))
         state_sizes = np.maximum(state_sizes, 1e-9 * state_sizes.max()) + 1e-300
-        negligible = 1e-6 * self.iterate.size / state_sizes
+        costates = np.abs(self.costates.values).max(axis=1)
+        costate_sizes, size = costates.max(axis=0), max(iterate.size, iterate.gross[0])
         # A small state matters if its costate is large: an epidemic regrows from its trough.
-        effects = (
-            state_errors * costates.max(axis=1) / max(self.iterate.size, self.iterate.gross[0])
-        )
-        costate_errors /= np.maximum(costates.max(axis=(0, 1)), negligible)
-        if self.problem.order < 1:
-            # Near the end a fractional costate is singular, and counts only through its integral.
-            weights = self.scheme.steps[:, None] / self.problem.span
-            typical = np.maximum((costates.mean(axis=1) * weights).sum(axis=0), negligible)
-            costate_errors = (
-                _interpolation_errors(self.costates) / typical * np.minimum(30 * weights, 1)
-            )
-            effects *= np.minimum(30 * weights, 1) * self.problem.span ** (1 - self.problem.order)
-        return np.hstack([state_errors / state_sizes, costate_errors / 3, effects]).max(axis=1)
+        effects = state_errors * costates / size
+        if problem.order < 1:
+            # A fractional costate is singular at the end, and counts only through its integral.
+            memory, weights = problem.span ** (1 - problem.order), np.minimum(_BRIEF * shares, 1)
+            effects, costate_errors = effects * weights * memory, costate_errors * weights
+            costate_sizes, size = (costates * shares).sum(axis=0), size / memory
+        costate_errors /= 3 * np.maximum(costate_sizes, 1e-6 * size / state_sizes)
+        parts = [state_errors / state_sizes, costate_errors, effects, self._integrand_errors()]
+        return np.hstack(parts).max(axis=1)
+
+    def _integrand_errors(self) -> np.ndarray:
+        """`[step, total]`: a cost may vary with time faster than any state does."""
+        iterate, scheme = self.iterate, self.scheme
+        at, controls = self._points(KNOTS), by_point(self.controls.within(KNOTS))
+        values = self.problem.integrands(at.times, at.states, controls).T
+        curves = Curves(scheme.edges, KNOTS, values.reshape(len(scheme.steps), len(KNOTS), -1))
+        errors = _interpolation_errors(curves) * scheme.steps[:, None]
+        sizes = np.r_[iterate.size, iterate.gross[1:]]
+        return np.nan_to_num(errors / sizes, posinf=0)
 
     @cached_property
     def errors(self) -> np.ndarray:
@@ -87,8 +116,9 @@ class Answer:
         controls = by_point(self.controls.within(_BETWEEN))
         gaps = np.abs(self._best(_BETWEEN, controls) - controls) / self.iterate.sizes
         largest = gaps.max(axis=0, initial=0).reshape(-1, len(_BETWEEN)).max(axis=1)
-        shares = self.scheme.steps / self.problem.span
-        return np.maximum(self.course_errors, _CONTROL_WEIGHT * largest * shares)
+        errors = _BRIEF * largest * self.scheme.steps / self.problem.span
+        errors[-1] = max(errors[-1], _END_WEIGHT * self.end_loss)
+        return np.maximum(self.course_errors, errors)
 
 
 def _interpolation_errors(curves: Curves) -> np.ndarray:

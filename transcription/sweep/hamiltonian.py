@@ -18,7 +18,7 @@ _ROUNDING = 1e-14
 
 
 class Points(NamedTuple):
-    """Where H is evaluated. States and costates are `[state, point]`."""
+    """Where H is evaluated. States, costates and multipliers that vary are `[which, point]`."""
 
     times: np.ndarray
     states: np.ndarray
@@ -27,7 +27,9 @@ class Points(NamedTuple):
 
     def take(self, index: np.ndarray) -> "Points":
         states, costates = self.states[:, index], self.costates[:, index]
-        return Points(self.times[index], states, costates, self.multipliers)
+        varying = self.multipliers.ndim > 1
+        multipliers = self.multipliers[:, index] if varying else self.multipliers
+        return Points(self.times[index], states, costates, multipliers)
 
 
 def control_sizes(lower: np.ndarray, upper: np.ndarray, *controls: np.ndarray) -> np.ndarray:

@@ -102,12 +102,15 @@ class Iterate:
         """Changes in `merit` below this mean nothing."""
         return 1e-13 * float(self.gross[0] + np.abs(self.multipliers) @ self.gross[1:])
 
+    @property
+    def end_gradient(self) -> list[float]:
+        last = self.states.knots[-1, -1].tolist(), self.controls[:, -1].tolist()
+        return self.problem.transversality(self.problem.end, *last, self.multipliers.tolist())
+
     @cached_property
     def costates(self) -> Course:
-        problem, multipliers = self.problem, self.multipliers.tolist()
-        last = self.states.knots[-1, -1].tolist(), self.controls[:, -1].tolist()
-        final = problem.transversality(problem.end, *last, multipliers)
-        return self.scheme.backward(self.controls, self.states, multipliers, final)
+        multipliers = self.multipliers.tolist()
+        return self.scheme.backward(self.controls, self.states, multipliers, self.end_gradient)
 
     @property
     def usable(self) -> bool:
@@ -140,7 +143,7 @@ class Iterate:
 
     @cached_property
     def leaps(self) -> np.ndarray:
-        """`[point]`: where H is not convex on the way to its minimum, so small steps cannot help."""
+        """`[point]`: where H is not convex on the way to its minimum, so small steps fail."""
         change = self.best - self.controls
         far = (np.abs(change) > _LEAP * self.sizes).any(axis=0)
         return far & (-(self.slopes * change).sum(axis=0) < 0.99 * self.gains)
@@ -152,7 +155,7 @@ class Iterate:
 
     @cached_property
     def residual(self) -> float:
-        """The optimality residual: the larger of 10 `excess` and the controls' distance from `best`.
+        """The optimality residual: 10 `excess`, or the controls' distance from `best` if larger.
 
         The distance is a root mean square. It leaves out jumps, where it says nothing.
         """

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from models.errors import NotApplicableError
+from models.errors import NotApplicableError, SolveError
 from transcription.sweep import switches
 from transcription.sweep.answer import Answer
 from transcription.sweep.iterate import Iterate, Setting
@@ -29,7 +29,7 @@ class LevelSolver:
     """It remembers, from one mesh to the next, the switches found and whether RK4 has failed."""
 
     def __init__(self, record: Record, tolerance: float, *, fixed: bool) -> None:
-        self.record, self.tolerance, self.fixed = record, tolerance, fixed
+        self.record, self.tolerance, self.fixed = record, min(tolerance, 1e-4), fixed
         self.schedule: switches.Schedule | None = None
         self.stiff = False
 
@@ -71,7 +71,10 @@ class LevelSolver:
                 located := self._locate(iterate, schedule)
             ):
                 return located
-        raise _no_pattern(iterate, controls)
+        refusal = _no_pattern(iterate, controls)
+        if self.fixed:
+            raise SolveError(f"The steps of --elements may be too few. Otherwise: {refusal}")
+        raise refusal
 
     def _locate(self, iterate: Iterate, schedule: switches.Schedule) -> Iterate | None:
         """The solution with this pattern, if there is one and H confirms it at all other times."""

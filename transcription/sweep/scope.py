@@ -66,6 +66,15 @@ def broken_limit(
     )
 
 
+def unbounded_at_end(problem: Problem, tolerance: float) -> NotApplicableError:
+    return NotApplicableError(
+        f"The sweep does not apply: at order {problem.order:g}, a terminal cost or final "
+        "constraint makes the costates infinite at the final time, and the best control grows "
+        f"with them too fast to follow to a tolerance of {tolerance:g}. At order 1/2 or less there "
+        "may be no optimum. Give each control a min and a max, or raise --tolerance."
+    )
+
+
 def constraint_reports(iterate: Iterate, check: Check) -> tuple[ConstraintReport, ...]:
     problem, reports = iterate.problem, []
     multipliers = dict(zip(problem.targets, iterate.multipliers.tolist(), strict=True))

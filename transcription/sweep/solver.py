@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from numbers import Integral
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -13,6 +12,7 @@ from models.parts import FrozenMap
 from models.results.solution import Check, Solution
 from models.simulation.replay import replay
 from models.strategies import StrategyChoice, find_strategy
+from transcription.arguments import FIXED_MESH_TOLERANCE, check_accuracy, check_count
 from transcription.sweep import scope
 from transcription.sweep.answer import Answer
 from transcription.sweep.iterate import Iterate
@@ -25,7 +25,7 @@ from transcription.sweep.start import first_iterate
 
 _STATE_SLACK = 100  # states may be this many tolerances from the replay
 _STEP_ERROR = 40  # the first aim for each step's error, in tolerances
-_ROUGH = 1e-3  # the most that is ever accepted, and the residual on a first mesh
+_ROUGH = 1e-3  # the residual on a first mesh, and the most error that any step may have
 _MOST_MESHES = 30
 _MOST_STALLS = 4
 
@@ -64,17 +64,12 @@ def solve_sweep(
 def _check_options(
     problem: Problem, tolerance: float, elements: int | None, relaxation: float | None, limit: int
 ) -> None:
-    most = most_steps(problem)
-    if not 0 < tolerance < 1:
-        raise InputError(f"The tolerance is {tolerance}. Give one between 0 and 1, such as 1e-6.")
-    if elements is not None and not (isinstance(elements, Integral) and 1 <= elements <= most):
-        raise InputError(
-            f"elements is {elements}. Give this sweep a whole number from 1 to {most}."
-        )
+    check_accuracy(tolerance, elements)
+    if elements is not None:
+        check_count("elements", elements, most_steps(problem))
+    check_count("max_iterations", limit, 10**6)
     if relaxation is not None and not 0 < relaxation <= 1:
         raise InputError(f"The relaxation is {relaxation}. Give one above 0 and at most 1.")
-    if limit < 1:
-        raise InputError(f"max_iterations is {limit}. Give at least 1.")
 
 
 def _converged(iterate: Iterate, tolerance: float) -> bool:
@@ -83,20 +78,23 @@ def _converged(iterate: Iterate, tolerance: float) -> bool:
 
 
 def _as_given(iterate: Iterate, tolerance: float, record: Record) -> tuple[Answer, Check]:
-    levels, accepted = LevelSolver(record, tolerance, fixed=True), max(tolerance, _ROUGH)
+    levels, accepted = (
+        LevelSolver(record, tolerance, fixed=True),
+        max(tolerance, FIXED_MESH_TOLERANCE),
+    )
     steps = len(iterate.scheme.steps)
     for _ in range(_MOST_STALLS):
         iterate = levels.solve(iterate, iterate.scheme.edges, tolerance)
         if not iterate.usable or _converged(iterate, tolerance):
             break
     if not _converged(iterate, tolerance):
-        raise record.failure(f"the residual stopped falling on the {steps} steps of --elements")
+        raise record.failure(f"the residual stopped falling with --elements {steps}")
     answer = Answer(iterate)
     check = _replayed(answer, tolerance)
     worst = np.max([_error(answer, check), check.state_gap, check.constraint_gap])
     if not worst <= accepted:
         raise SolveError(
-            f"{steps} uniform steps are too few: the sweep's error is about {worst:.1e}, and at "
+            f"--elements {steps} is too few: the sweep's error is about {worst:.1e}, and at "
             f"most {accepted:g} is accepted. Raise --elements, or leave it out to have the steps "
             "refined."
         )
@@ -118,6 +116,8 @@ def _refined(iterate: Iterate, tolerance: float, record: Record) -> tuple[Answer
         reached = float(answer.errors.max()) / _STEP_ERROR
         finer = refine(edges, answer.errors, allowed)
         resolved = answer.errors.max() <= 2 * allowed or len(finer) == len(edges)
+        if answer.end_loss > tolerance and finer[-2] == edges[-2]:
+            raise scope.unbounded_at_end(iterate.problem, tolerance)
         stalls += resolved and not _converged(iterate, target)
         if stalls >= _MOST_STALLS:
             raise record.failure("the residual stopped falling")

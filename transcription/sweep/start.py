@@ -46,12 +46,27 @@ def _resolved(problem: Problem, levels: np.ndarray, elements: int | None) -> Ite
             if errors.max() <= _ROUGH_ERROR:
                 break
             edges = refine(edges, np.minimum(errors, 20 * _ROUGH_ERROR), _ROUGH_ERROR)
+        elif np.isfinite(iterate.states.knots).all():
+            break
         else:
-            broken = np.flatnonzero(~np.isfinite(iterate.states.knots[:, 1]).all(axis=1))
-            if not len(broken):
-                break
-            distance = np.arange(len(edges) - 1) - broken[0]
+            distance = np.arange(len(edges) - 1) - _first_bad_step(iterate)
             found, edges = None, divide(edges, np.where(np.abs(distance) <= 3, 8, 1))
         if len(edges) > most_steps(problem) / 4:
             break
     return found
+
+
+def _first_bad_step(iterate: Iterate) -> int:
+    """Where the states broke down, or earlier, where a step outran their growth and lost them."""
+    scheme, controls = iterate.scheme, iterate.scheme.by_step(iterate.controls).tolist()
+    for index, states in enumerate(scheme.by_step(iterate.states.stages)):
+        times = scheme.times[index * len(states) :][: len(states)].tolist()
+        jacobians = iterate.problem.jacobians(times, states.tolist(), controls[index])
+        if not (np.isfinite(states).all() and np.isfinite(jacobians).all()):
+            break
+        if (
+            np.linalg.eigvals(jacobians).real.max() * scheme.steps[index] ** scheme.problem.order
+            > 2
+        ):
+            break
+    return index

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _SAME_TIME = 1e-10  # of the horizon
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """`opening` says whether each bang-bang control starts high; `owners[i]` flips at `times[i]`."""
+    """`opening` says whether each control starts high; `owners[i]` flips at `times[i]`."""
 
     opening: dict[int, bool]
     owners: np.ndarray
@@ -41,7 +42,7 @@ class Schedule:
 
 
 def bang_bang_controls(iterate: Iterate) -> list[int]:
-    """The controls in which H is linear or concave throughout, so that its minimum is at a limit."""
+    """The controls in which H is linear or concave throughout, so its minimum is at a limit."""
     problem, found = iterate.problem, []
     for index in np.flatnonzero(problem.free & np.isfinite(problem.upper - problem.lower)):
         trial = iterate.controls.copy()
@@ -61,7 +62,7 @@ def _levels(iterate: Iterate, control: int) -> np.ndarray:
     return (means - problem.lower[control]) / (problem.upper[control] - problem.lower[control])
 
 
-def interior_runs(iterate: Iterate, control: int) -> list[tuple[int, int]]:
+def interior_runs(iterate: Iterate, control: int) -> list[list[int]]:
     """The first step, and the one after the last, of each stretch spent between the limits."""
     between = np.abs(_levels(iterate, control) - 0.5) < 0.5 - _AT_LIMIT
     return np.flatnonzero(np.diff(np.r_[False, between, False])).reshape(-1, 2).tolist()
@@ -87,9 +88,7 @@ def read_schedule(iterate: Iterate, controls: list[int]) -> Schedule:
             else:
                 extra.append((edges[first] + stay, after))
         course = sorted([*zip(starts, values, strict=True), *extra])
-        flips = [
-            time for (_, old), (time, new) in zip(course, course[1:], strict=False) if old != new
-        ]
+        flips = [time for (_, old), (time, new) in pairwise(course) if old != new]
         opening[control] = bool(course[0][1])
         owners += [control] * len(flips)
         times += flips

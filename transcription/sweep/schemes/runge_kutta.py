@@ -19,7 +19,8 @@ class RungeKutta(Scheme):
     to_knots = np.array([[1, 0, 0, 0], [0, 0.5, 0.5, 0], [0, 0, 0, 1]])
 
     def forward(self, controls: np.ndarray) -> Course:
-        rates, state, rows = self.problem.rates, self.problem.initial.tolist(), []
+        rates, state = self.problem.rates, self.problem.initial.tolist()
+        rows: list[float] = []
         inputs = zip(
             self.steps.tolist(), self.step_times(), self.by_step(controls).tolist(), strict=True
         )
@@ -36,7 +37,8 @@ class RungeKutta(Scheme):
     def backward(
         self, controls: np.ndarray, states: Course, multipliers: list[float], final: list[float]
     ) -> Course:
-        adjoint, costate, rows = self.problem.adjoint, final, []
+        adjoint, costate = self.problem.adjoint, final
+        rows: list[float] = []
         given = (self.by_step(states.stages).tolist(), self.by_step(controls).tolist())
         inputs = zip(self.steps.tolist(), self.step_times(), *given, strict=True)
         for step, t, x, u in reversed(list(inputs)):

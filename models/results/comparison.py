@@ -1,0 +1,114 @@
+"""Two methods' answers to one problem, and what may be concluded from them."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from models.model import Model
+from models.parts import FrozenMap, Strategy
+from models.results.solution import Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Verdict(StrEnum):
+    AGREE = "agree"
+    DISAGREE = "disagree"
+    PRINCIPLE_HOLDS = "maximum principle holds"
+    PRINCIPLE_FAILS = "maximum principle fails"
+    UNCHECKED = "not checked"
+    INFEASIBLE = "infeasible"
+    FAILED = "failed"
+
+
+class Gaps(NamedTuple):
+    """Relative differences between two solutions, for the state, control or costate furthest off.
+
+    A state's is its largest difference over its largest value. A control's is the mean difference
+    over its range, and a costate's the mean difference over its mean size.
+    """
+
+    objective: float
+    state: float
+    control: float
+    costate: float
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One necessary condition, with its relative residual and the most that passes."""
+
+    name: str
+    residual: float
+    limit: float
+
+    @property
+    def holds(self) -> bool:
+        return self.residual <= self.limit
+
+
+@dataclass(frozen=True)
+class PrincipleCheck:
+    """The maximum principle along one solution: necessary conditions, and no second answer."""
+
+    conditions: tuple[Condition, ...]
+    unchecked: tuple[str, ...] = ()
+
+    @property
+    def holds(self) -> bool:
+        return bool(self.conditions) and all(each.holds for each in self.conditions)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`gaps` and their `limits` exist only if both methods gave an answer.
+
+    `principle` is the check of the direct answer that is made when the sweep gave none. On
+    disagreement, `better` names the method with the better objective, if either has.
+    """
+
+    model: Model
+    strategy: Strategy
+    verdict: Verdict
+    explanation: str
+    direct: Solution | None = None
+    sweep: Solution | None = None
+    gaps: Gaps | None = None
+    limits: Gaps | None = None
+    state_gaps: FrozenMap[float] | None = None
+    costate_gaps: FrozenMap[float] | None = None
+    principle: PrincipleCheck | None = None
+    better: str | None = None
+    second_optimum_likely: bool = False
+
+    @property
+    def agree(self) -> bool | None:
+        """`None` unless there were two answers to compare."""
+        return None if self.gaps is None else self.verdict == Verdict.AGREE
+
+    @property
+    def confirmed(self) -> bool:
+        return self.verdict in (Verdict.AGREE, Verdict.PRINCIPLE_HOLDS)
+
+    def row(self) -> dict[str, Any]:
+        """One row of `comparison.csv`, with `None` for whatever was not obtained."""
+        solutions = {"direct": self.direct, "sweep": self.sweep}
+        row: dict[str, Any] = {"strategy": self.strategy.name}
+        row |= {f"objective_{name}": each and each.objective for name, each in solutions.items()}
+        row |= {f"{name}_gap": getattr(self.gaps, name, None) for name in Gaps._fields}
+        row |= {"agree": self.agree, "verdict": str(self.verdict), "better": self.better}
+        for key in ("iterations", "seconds"):
+            row |= {f"{key}_{name}": each and each.stats[key] for name, each in solutions.items()}
+        return row | {"explanation": self.explanation}
+
+    def to_pandas(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame([self.row()])
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {self.model.name}, strategy {self.strategy.name}: {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        return self.to_pandas().dropna(axis=1).T.to_html(header=False)
