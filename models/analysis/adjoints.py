@@ -156,14 +156,25 @@ def _reading_order(term: Expr) -> tuple[int, str]:
 
 def _common_factor_out(total: Expr) -> Expr:
     """a*b - a*c as a*(b - c). Unlike `factor_terms`, it looks no deeper and leaves numbers."""
-    terms = [Mul.make_args(term) for term in Add.make_args(total)]
-    common = [f for f in terms[0] if not f.is_number and all(f in term for term in terms)]
+    terms = Add.make_args(total)
     if len(terms) < 2:
         return total
-    rest = [Mul(*(f for f in term if f not in common)) for term in terms]
+    powers = [dict(map(_base_and_power, Mul.make_args(term))) for term in terms]
+    common = []
+    for base in powers[0]:
+        each = [found.get(base, 0) for found in powers]
+        if not base.is_number and (min(each) > 0 or max(each) < 0):
+            common.append(base ** min(each, key=abs))
+    rest = [Mul(term, *(1 / factor for factor in common)) for term in terms]
     if all(map(is_loss, rest)) and common:
         return Mul(-1, *common, Add(*(-each for each in rest)))
     return Mul(*common, Add(*rest))
+
+
+def _base_and_power(factor: Expr) -> tuple[Expr, int]:
+    return (
+        (factor.base, int(factor.exp)) if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+    )
 
 
 def _grouped(flows: list[tuple[Expr, Expr]]) -> tuple[Expr, ...]:

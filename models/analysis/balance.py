@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from sympy import Add, Expr, S
 
-from models.analysis.field import Field
+from models.analysis.field import Field, last_time
 from models.analysis.flows import fluxes_of, groups, is_loss, split_factors, terms_of, transfers
 from models.expressions.algebra import TIME, UndefinedValueError, evaluate, names_in
 from models.limits import limits_of
@@ -27,18 +27,24 @@ def negative_compartments(field: Field) -> Iterator[tuple[KeyPath, str]]:
     if model.infection is None and not moves.any():
         return  # nothing suggests that the states count anything
     linked = moves.any(axis=0) | moves.any(axis=1)
-    times, states, controls = _samples(model, moves)
+    # If a slip has cut the infected off from the susceptible, the populations are not known.
+    known = moves[np.ix_(~field.infected, field.infected)].any() or not field.infected.any()
+    times, states, controls = _samples(model, moves if known else moves | True)
     modest = np.arange(len(times)) < _SAMPLES
     allowed = _meets_control_limits(model, times, states, controls)
     rates = model.function(model.equations.values(), vectorised=True)
     for index, (name, state) in enumerate(model.states.items()):
-        counter = field.tallies[index] and not linked[index]
-        if counter or state.min is not None or model.initial_state[index] < 0:
+        if (
+            state.min is not None
+            or model.initial_state[index] < 0
+            or _is_total(model, moves, index)
+        ):
             continue
         emptied = states * (np.arange(len(states)) != index)[:, None]
         rate = rates(times, emptied, controls)[index]
-        falling = allowed & (rate < -1e-9 * np.abs(np.nan_to_num(rate)).max())
-        if not falling.any():
+        falling: np.ndarray = allowed & (rate < -1e-9 * np.abs(np.nan_to_num(rate)).max())
+        # A tally of its own that also rises is a balance, such as benefits less costs.
+        if not falling.any() or (field.tallies[index] and not linked[index] and (rate > 0).any()):
             continue
         fluxes = fluxes_of(model.equations[name])
         sizes = model.function(fluxes, vectorised=True)(times, emptied, controls)
@@ -46,7 +52,7 @@ def negative_compartments(field: Field) -> Iterator[tuple[KeyPath, str]]:
         worst = sizes.argmin(axis=0)
         falling &= modest | np.array([is_loss(flux) for flux in fluxes])[worst]
         if falling.any():
-            term = _spelt(fluxes[worst[falling.argmax()]])
+            term = spelt(fluxes[worst[falling.argmax()]])
             yield (
                 ("equations", name),
                 f"{name} can go negative: the term {term} can still lower it when {name} is 0. "
@@ -54,8 +60,16 @@ def negative_compartments(field: Field) -> Iterator[tuple[KeyPath, str]]:
             )
 
 
-def _spelt(term: Expr) -> str:
-    return str(term).replace("**", "^")
+def _is_total(model: Model, moves: np.ndarray, index: int) -> bool:
+    """Whether the state starts as the sum of a population, as N does if it has an equation."""
+    start = model.initial_state
+    others = [members for members in groups(moves) if not members[index] and members.sum() > 1]
+    return any(np.isclose(start[members].sum(), start[index], 1e-6, 0) for members in others)
+
+
+def spelt(expression: Expr) -> str:
+    """As it would be typed in a model file."""
+    return str(expression).replace("**", "^").replace("Max(", "max(")
 
 
 def _samples(model: Model, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -69,8 +83,7 @@ def _samples(model: Model, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     controls = np.empty((len(model.controls), 2 * _SAMPLES))
     for row, control, off in zip(controls, model.controls.values(), model.off_values, strict=True):
         row[:] = rng.choice([off, *filter(np.isfinite, model.limits(control))], len(row))
-    timed = model.time.end is not None or model.time.free_end is not None
-    times = rng.uniform(model.start, model.end_range[1] if timed else model.start, 2 * _SAMPLES)
+    times = rng.uniform(model.start, last_time(model), 2 * _SAMPLES)
     return times, np.hstack([modest, shared]), controls
 
 
@@ -107,7 +120,7 @@ def unbalanced_controls(field: Field) -> Iterator[tuple[KeyPath, str]]:
                 having = ", ".join(name for name in shares if name not in lacking)
                 yield (
                     ("equations", lacking[0]),
-                    f"{control} changes the flow {_spelt(flow)} in the equation of {having} but "
+                    f"{control} changes the flow {spelt(flow)} in the equation of {having} but "
                     "not here, so individuals appear or vanish when it is used. Put it in both.",
                 )
 

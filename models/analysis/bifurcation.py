@@ -99,7 +99,7 @@ def diagram_of(
         for each in known:
             if each.kind == "endemic":
                 tracer.through(each.vector)
-    if not tracer.branches:
+    if not any(len(branch) > 1 for branch in tracer.branches):
         raise NotApplicableError(
             f"No branch of endemic equilibria was found as {', '.join(parameters)} varies, so "
             "there is no bifurcation diagram. That is usual where susceptibles are not renewed."
@@ -238,12 +238,12 @@ class _Tracer:
 
     def free_line(self) -> list[Point]:
         values = [point.value for point in itertools.chain(*self.branches)]
-        ends = np.log(np.array([min(values), max(values)]) / self.family.value(0.0))
+        low, high = np.log(np.array([min(values), max(values)]) / self.family.value(0.0))
         onsets = [shift + side for _, shift in self.onsets for side in (-4, -1e-6, 1e-6, 1.5)]
         points = []
-        for shift in sorted([*np.linspace(*ends, 12).tolist(), *onsets, 0.0]):
+        for shift in sorted([*np.linspace(low, high, 12).tolist(), *onsets, 0.0]):
             generation = self.family.generation(shift)
-            if generation is not None and generation.free.settled:
+            if generation is not None and self.family.at(shift).rests_at(generation.free.state):
                 found = self.family.at(shift).describe("disease-free", generation.free.state)
                 points.append(Point(self.family.value(shift), generation.r0, found))
         return points

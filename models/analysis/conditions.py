@@ -1,10 +1,13 @@
 """The conditions under which the next-generation matrix gives a threshold."""
 
 import numpy as np
+from sympy import Symbol
 
-from models.analysis.disease_free import DiseaseFree
+from models.analysis.disease_free import DiseaseFree, no_derivative
 from models.analysis.field import Field, Formulas
+from models.analysis.flows import terms_of
 from models.errors import InputError, NotApplicableError
+from models.expressions.algebra import derivative
 
 
 def check_conditions(
@@ -14,11 +17,7 @@ def check_conditions(
     names = field.named(field.infected)
     rates, jacobian = field(free.state)
     if not (np.isfinite(transitions).all() and np.isfinite(rates).all()):
-        raise NotApplicableError(
-            f"{field.model.origin.label}: the equations have no derivative at the disease-free "
-            "state (a division by an empty population, or a power of an infected state below 1), "
-            "so R0 is not defined. If the state is at fault, give [infection] disease_free."
-        )
+        raise no_derivative(field)
     for name in field.named(field.infected & (rates != 0)):
         raise NotApplicableError(
             f"{field.model.origin.label}: {name} changes even when no one is infected (imported "
@@ -35,7 +34,29 @@ def check_conditions(
             f"new infections fall as {names[column]} rises. Write the term as a gain, with the "
             "sign that it has in the equation, and leave out the losses.",
         )
+    for index in np.flatnonzero(np.diag(gains)):
+        _check_is_in_equation(field, free, names[index], transitions[index, index])
     _check_transitions(field, names, gains, transitions)
+
+
+def _check_is_in_equation(field: Field, free: DiseaseFree, name: str, leaving: float) -> None:
+    """A term that overstates the equation's would pass as a faster recovery, and lower R0."""
+    model, rate = field.model, field.rates.expressions[field.states.index(name)]
+    terms = terms_of(model.expand(derivative(rate, Symbol(name)), parameters=True))
+    slopes = model.function(terms)(field.time, free.state.tolist(), model.off_values.tolist())
+    losses = -sum(slope for slope in slopes if slope < 0)
+    # A lone term is a net rate, whose gain and loss cannot be told apart.
+    if len(terms) > 1 and leaving - losses > 1e-9 * sum(map(abs, slopes)):
+        raise _overstated(field, name, name)
+
+
+def _overstated(field: Field, state: str, source: str) -> InputError:
+    return _error(
+        field,
+        state,
+        f"it holds more infection by {source} than the equation of {state} does. Copy the term "
+        "from the equation, and check its sign there.",
+    )
 
 
 def _check_none_left_out(field: Field, free: DiseaseFree, jacobian: np.ndarray) -> None:
@@ -54,12 +75,7 @@ def _check_transitions(
 ) -> None:
     for row, column in np.argwhere(transitions - np.diag(np.diag(transitions)) > 0):
         if gains[row, column]:
-            raise _error(
-                field,
-                names[row],
-                f"it holds more infection by {names[column]} than the equation of {names[row]} "
-                "does. Copy the term from the equation, and check its sign there.",
-            )
+            raise _overstated(field, names[row], names[column])
         raise field.model.origin.error(
             ("equations", names[row]),
             f"{names[row]} loses individuals in proportion to {names[column]}, even when it is "

@@ -13,15 +13,16 @@ from sympy import Expr, S
 from models.analysis.field import Field, Linearised
 from models.analysis.flows import distances, groups, transfers
 from models.analysis.settling import at_constant_size, restricted, settle
+from models.errors import NotApplicableError
 from models.expressions.algebra import UndefinedValueError, names_in, substitute
+from models.model import Model
 
 
 @dataclass(frozen=True)
 class DiseaseFree:
-    """`state` was reached from `placement @ sources`, by letting the `free` states settle.
+    """`state` was reached from `placement @ sources_of(model)`, by letting the `free` states settle.
 
-    The sources are the initial values followed by the values given in the file. `scaled` masks
-    the populations that grow or shrink for ever, and so were held at their initial size.
+    `scaled` masks the populations that grow or shrink for ever, held at their initial size.
     """
 
     state: np.ndarray
@@ -34,23 +35,42 @@ class DiseaseFree:
     settled: bool
 
 
+def sources_of(model: Model) -> list[Expr]:
+    """The initial values, followed by the disease-free values given in the file (else 0)."""
+    given = model.infection.disease_free if model.infection else {}
+    initial = [state.initial for state in model.states.values()]
+    return [*initial, *(given.get(name, S.Zero) for name in model.states)]
+
+
 def disease_free(field: Field) -> DiseaseFree:
     model, moves = field.model, transfers(field)
     assert model.infection is not None
-    chosen = model.infection.disease_free
-    values = np.array([model.number(chosen.get(name, S.Zero)) for name in field.states])
-    _check_given(field, values)
-    given = field.mask(list(chosen)) & ~field.infected
+    sources = np.array([model.number(each) for each in sources_of(model)])
+    _check_given(field, sources[len(field.states) :])
+    given = field.mask(list(model.infection.disease_free)) & ~field.infected
     susceptible = susceptible_classes(moves, field.infected)
     placement = _placement(field, moves, susceptible, given)
-    start = placement @ np.concatenate([model.initial_state, values])
+    start = placement @ sources
     start[~given & (model.initial_state >= 0) & (start < 0)] = 0.0
+    if not np.isfinite(field(start)[1]).all():
+        raise no_derivative(field)
     free = ~(field.infected | field.tallies | given)
     scaled = _unbounded(field, moves, start, susceptible, given)
     state = _rest(field, start, free, scaled)
+    if state is not None and len(changing := _changing(field, state, scaled)) < len(scaled):
+        scaled = changing  # the others lose members only for a while, and then rest
+        state = _rest(field, start, free, scaled)
     if state is None or (start[susceptible].any() and not state[susceptible].any()):
         return DiseaseFree(start, start, placement, free & False, given, susceptible, (), False)
     return DiseaseFree(state, start, placement, free, given, susceptible, tuple(scaled), True)
+
+
+def no_derivative(field: Field) -> NotApplicableError:
+    return NotApplicableError(
+        f"{field.model.origin.label}: the equations have no derivative at the disease-free "
+        "state (a division by an empty population, or a power of an infected state below 1), "
+        "so R0 is not defined. If the state is at fault, give [infection] disease_free."
+    )
 
 
 def _check_given(field: Field, values: np.ndarray) -> None:
@@ -92,8 +112,10 @@ def _placement(
         homes = np.flatnonzero(members & susceptible)
         for state in np.flatnonzero(members & given):
             wanted = np.eye(2 * size)[size + state]
-            home = homes[steps[homes, state].argmin()] if len(homes) else state
-            if not given[home]:  # those put in a class by hand are taken from the susceptible
+            donors = homes[homes != state]
+            home = donors[steps[donors, state].argmin()] if len(donors) else state
+            # Those put in another class by hand are taken from the susceptible.
+            if not given[home] and state != homes[0]:
                 placement[home] += placement[state] - wanted
             placement[state] = wanted
     return placement
@@ -139,24 +161,36 @@ def _unbounded(
     return found
 
 
+def _changing(field: Field, state: np.ndarray, populations: list[np.ndarray]) -> list[np.ndarray]:
+    rates, jacobian = field(state)
+    flows = np.abs(jacobian) @ np.abs(state)
+    return [each for each in populations if abs(rates[each].sum()) > 1e-13 * flows[each].sum()]
+
+
 def _rest(
     field: Field, start: np.ndarray, free: np.ndarray, scaled: list[np.ndarray]
 ) -> np.ndarray | None:
+    """`None` if the population grows for ever."""
     system = at_constant_size(restricted(field, start, free), [each[free] for each in scaled])
     rest = settle(system, start[free])
-    if rest is not None and not rest.all():
-        rest = _recolonised(system, rest)
-    if rest is None:
+    if rest is not None and not rest.all() and _is_unstable(system, rest, rest == 0):
+        # A population that starts empty but would grow, such as mosquitoes, is given its chance.
+        rest = settle(system, rest + (rest == 0) * 1e-9 * (rest.max() or 1.0))
+    if rest is not None and np.isinf(rest).any():
         return None
+    if rest is None or _is_unstable(system, rest, np.ones(len(rest), bool)):
+        raise NotApplicableError(
+            f"{field.model.origin.label}: without disease the model reaches no stable state (it "
+            "may cycle, or a term may be undefined there), so R0 is no threshold. To take R0 at "
+            "a state of your choice, give [infection] disease_free."
+        )
     state = start.copy()
     state[free] = rest
     return state
 
 
-def _recolonised(system: Linearised, rest: np.ndarray) -> np.ndarray | None:
-    """A population that starts empty but would grow, such as mosquitoes, is given its chance."""
-    empty = rest == 0
-    block = system(rest)[1][np.ix_(empty, empty)]
-    if np.linalg.eigvals(block).real.max() <= 1e-12 * np.abs(block).max():
-        return rest
-    return settle(system, rest + empty * 1e-9 * (rest.max() or 1.0))
+def _is_unstable(system: Linearised, rest: np.ndarray, among: np.ndarray) -> bool:
+    block = system(rest)[1][np.ix_(among, among)]
+    if not block.size or not np.isfinite(block).all():
+        return False
+    return bool(np.linalg.eigvals(block).real.max() > 1e-11 * np.abs(block).max())

@@ -29,7 +29,7 @@ def disease_free_note(generation: NextGeneration) -> str:
             )
     if not found.settled:
         sentences.append(
-            "Without disease the susceptible population does not settle: it dies out, cycles or "
+            "Without disease the susceptible population does not settle: it dies out or "
             f"grows for ever. R0 is taken at {_undone(generation)} It describes an outbreak at "
             "the start only."
         )
@@ -62,7 +62,7 @@ def _undone(generation: NextGeneration) -> str:
     start, size = field.model.initial_state, len(field.states)
     moved = (start != 0) & (np.diag(found.placement) == 0) & ~found.given
     returned = moved & found.placement[:, :size].any(axis=0)
-    homes = found.placement[:, :size][:, returned].any(axis=1)
+    homes = found.placement[:, :size] @ returned != 0
     kept = (found.start != 0) & ~homes & ~found.given & ~field.tallies
     text = "the initial state"
     if returned.any():

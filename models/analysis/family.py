@@ -25,11 +25,11 @@ class Family:
         self.values = {name: system.field.model.values[name] for name in parameters}
         self.generation = lru_cache(maxsize=64)(self._generation)
         self.at = lru_cache(maxsize=8)(self._at)
-        self._totals_move = False
+        own = self.generation(0.0)
+        self._settles = own is not None and own.free.settled
         nearby = self.generation(-0.01)
-        if nearby is not None:
-            moved = system.totals @ nearby.free.state
-            self._totals_move = not np.allclose(moved, system.totals @ system.reference, 1e-11, 0)
+        before, after = system.reference, nearby.free.state if nearby else system.reference
+        self._totals_move = not np.allclose(system.totals @ after, system.totals @ before, 1e-11, 0)
 
     def value(self, shift: float) -> float:
         """The value of the first parameter."""
@@ -44,12 +44,14 @@ class Family:
         )
 
     def _generation(self, shift: float) -> NextGeneration | None:
-        """`None` where the values make no sense, as when a share passes 1."""
+        """`None` where the values make no sense, as when a share passes 1 or no one survives."""
         scaled = {name: value * math.exp(shift) for name, value in self.values.items()}
         try:
-            return generation_of(self.system.field.with_parameters(scaled))
+            generation = generation_of(self.system.field.with_parameters(scaled))
         except EpicontrolError:
             return None
+        alike = shift == 0 or generation.free.settled or not self._settles
+        return generation if alike else None
 
     def r0(self, shift: float) -> float:
         generation = self.generation(shift)
@@ -109,10 +111,10 @@ def transmission_parameters(
     if not ranked:
         others = [name for name in indices if name not in names_in(model.time.order)]
         return sorted(filter(indices.get, others), key=lambda name: -abs(indices[name]))[:1]
-    if Family(system, ranked[:1]).r0(-25.0) < 0.1:
-        return ranked[:1]
-    chosen = []
+    chosen: list[str] = []
     for name in ranked:
         if all(name not in route or route.isdisjoint(chosen) for route in routes):
             chosen.append(name)
+            if not Family(system, chosen).r0(-25.0) > 0.5:
+                break
     return chosen

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
-from sympy import Add, Expr, Mul
+from sympy import Add, Expr, Mul, UnevaluatedExpr
 
 from models.analysis.field import Field, Formulas
 from models.expressions.algebra import TIME, UndefinedValueError, evaluate, names_in, substitute
@@ -99,13 +99,29 @@ def _shares(
         formulas[name] = substitute(formula, formulas)
     shares: dict[Expr, dict[int, Shares]] = defaultdict(lambda: defaultdict(list))
     for state, rate in enumerate(rates.expressions):
-        for term in terms_of(substitute(rate, formulas)):
+        for term in terms_of(_remainders_hidden(substitute(rate, formulas), changing)):
             constant, varying = split_factors(term, changing)
             try:
                 shares[varying][state].append((evaluate(constant, generic), names_in(constant)))
             except UndefinedValueError:
                 continue
     return shares
+
+
+def _remainders_hidden(rate: Expr, changing: set[str]) -> Expr:
+    """Keep N - I - R whole in beta*(N - I - R)*I: it stands for a class, and is not three flows."""
+
+    def hidden(term: Expr) -> Expr:
+        constant, varying = split_factors(term, changing)
+        if not varying.is_Mul:
+            return term
+        return Mul(constant, *(UnevaluatedExpr(f) if remainder(f) else f for f in varying.args))
+
+    def remainder(factor: Expr) -> bool:
+        parts = Add.make_args(factor)
+        return factor.is_Add and all(is_loss(p) == bool(names_in(p) & changing) for p in parts)
+
+    return Add(*map(hidden, Add.make_args(rate)))
 
 
 def _share_a_rate(source: Shares, target: Shares) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 from sympy import Add, Expr, S, Symbol
 
+from models.analysis.disease_free import sources_of
 from models.analysis.linear import left_null
 from models.analysis.reproduction import NextGeneration
 from models.analysis.tidying import factored, length
@@ -38,10 +39,7 @@ def disease_free_formulas(
 ) -> dict[Symbol, Expr]:
     """The formulas that could be found, are short, and give the state's value."""
     field, found = generation.field, generation.free
-    model = field.model
-    assert model.infection is not None
-    sources = [state.initial for state in model.states.values()]
-    sources += [model.infection.disease_free.get(name, S.Zero) for name in field.states]
+    sources = sources_of(field.model)
     starts = {
         name: Add(*(int(w) * each for w, each in zip(row, sources, strict=True)))
         for name, row in zip(field.states, found.placement, strict=True)
@@ -56,7 +54,7 @@ def disease_free_formulas(
     return {
         starred(name): formula
         for name, formula in known.items()
-        if names_in(formula)
+        if (names_in(formula) or formula == 1)
         and length(formula) <= _LONGEST
         and _gives(formula, values[name], values)
     }

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.analysis.disease_free import susceptible_classes
-from models.analysis.field import Field
+from models.analysis.field import Field, last_time
 from models.analysis.flows import groups, transfers
 from models.analysis.steady import Equilibrium
 from models.errors import InputError, SolveError, suggest
 from models.expressions.tokens import canonical
-from models.simulation.integration import integrate
+from models.simulation.integration import default_scale, integrate
 
-_POINTS = 700
+_ELAPSED = np.union1d(np.linspace(0, 1, 1000) ** 2, np.geomspace(1e-7, 1, 500))
+_MOST_SHORTENINGS = 3
 
 
 @dataclass(frozen=True)
@@ -66,16 +67,26 @@ def portrait_of(
     model = field.model
     pair = [field.states.index(name) for name in states]
     rests = [each for each in known if each.stationary and each.kind != "extinct"]
-    duration = _duration(field, rests)
-    elapsed = np.union1d(np.linspace(0, 1, _POINTS) ** 2, np.geomspace(1e-7, 1, _POINTS))
-    times = model.start + duration * elapsed
     rates, off = model.function(model.equations.values()), model.off_values.tolist()
 
     def path(start: np.ndarray) -> np.ndarray:
+        times = model.start + duration * _ELAPSED
         pieces = [(times[-1], lambda t, x: rates(t, x, off))]
-        return integrate(pieces, model.start, start, times, order=model.order, tolerance=1e-6)
+        # Between epidemics the infected fall by many powers of ten, and must be followed there.
+        scale = default_scale(start) * np.where(field.infected & (model.order == 1), 1e-80, 1.0)
+        return integrate(
+            pieces, model.start, start, times, order=model.order, tolerance=1e-6, scale=scale
+        )
 
-    first = path(model.initial_state)
+    duration = _duration(field, rests)
+    for shortenings in range(_MOST_SHORTENINGS + 1):
+        try:
+            first = path(model.initial_state)
+            break
+        except SolveError:
+            if shortenings == _MOST_SHORTENINGS:
+                raise
+            duration /= 4
     paths = [first[:, pair]]
     starts = list(_starts(field, pair, first, [each.vector for each in rests], totals))
     for start in starts[:: 1 if model.order == 1 and len(field.states) <= 30 else 3]:
@@ -87,8 +98,7 @@ def portrait_of(
 def _duration(field: Field, rests: Sequence[Equilibrium]) -> float:
     """Long enough to near the stable equilibria, if there are any; else the model's own span."""
     model = field.model
-    timed = model.time.end is not None or model.time.free_end is not None
-    span = model.end_range[1] - model.start if timed else 0.0
+    span = last_time(model) - model.start
     stable = [each.eigenvalues for each in rests if each.stable and len(each.eigenvalues)]
     if stable and model.order == 1:
         rates = np.concatenate(stable)
@@ -105,15 +115,21 @@ def _starts(
     field: Field, pair: list[int], first: np.ndarray, rests: list[np.ndarray], totals: np.ndarray
 ) -> Iterator[np.ndarray]:
     """Points round the region of interest, with the other states as at the endemic state."""
-    base = rests[-1] if rests and rests[-1][field.infected].any() else first[0]
+    endemic = bool(rests) and rests[-1][field.infected].any()
+    base = rests[-1] if endemic else first[0]
     width, height = np.max([first[0], *rests], axis=0)[pair]
     peaks = np.abs(first[:, pair]).max(axis=0)
     height = max(height, peaks[1]) if len(rests) < 2 else 1.5 * height or peaks[1]
     others = ~np.isin(np.arange(len(base)), pair)
     corners = [*itertools.product((0.15, 0.45, 0.75, 1.0), (0.02, 1.0)), (1.0, 0.4), (0.05, 0.4)]
+    populations = [members & ~field.tallies for members in groups(transfers(field))]
     for across, up in corners:
         start = base.copy()
         start[pair] = across * (width or peaks[0] or 1.0), up * (height or 1.0)
+        # A population of another size could take far longer to settle than the epidemic does.
+        for members in populations if endemic else ():
+            if rest := start[members & others].sum():
+                start[members & others] *= max(0.02, 1 + (base - start)[members].sum() / rest)
         for total in totals:
             free = others & (total != 0)
             free = free if free.any() else (total != 0) & (np.arange(len(base)) != pair[1])
@@ -122,3 +138,7 @@ def _starts(
                 start += weights * (total @ (base - start)) / (total @ weights)
         if (start[base >= 0] >= 0).all():
             yield start
+    for between in rests[1:-1]:  # either side of a saddle, the paths part
+        for share in (0.8, 1.1):
+            if ((start := rests[0] + share * (between - rests[0])) >= 0).all():
+                yield start

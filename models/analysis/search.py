@@ -1,5 +1,6 @@
 """The search for every non-negative equilibrium."""
 
+import contextlib
 import itertools
 from collections.abc import Iterable, Iterator
 
@@ -32,7 +33,10 @@ def steady_system(model: Model) -> Steady:
             f"{model.origin.label}: the equations depend on t, so the model has no equilibria. "
             "Set the varying part to 0 to analyse the model without it."
         )
-    return Steady(field, disease_free(field).state if model.infection else model.initial_state)
+    if model.infection is not None:
+        with contextlib.suppress(NotApplicableError):  # endemic states may exist all the same
+            return Steady(field, disease_free(field).state)
+    return Steady(field, model.initial_state)
 
 
 def equilibria_of(system: Steady) -> list[Equilibrium]:
@@ -63,7 +67,8 @@ def _kind(system: Steady, state: np.ndarray) -> str:
         return "equilibrium"
     if state[system.field.infected].any():
         return "endemic"
-    return "disease-free" if np.array_equal(state, system.reference) else "extinct"
+    lost = (system.reference[each].any() and not state[each].any() for each in system.populations)
+    return "extinct" if any(lost) else "disease-free"
 
 
 def _on_one_continuum(first: Equilibrium, second: Equilibrium) -> bool:
@@ -95,7 +100,7 @@ def _roots(system: Steady) -> Iterator[np.ndarray]:
     if not np.allclose(system.totals @ start, system.totals @ system.reference, 1e-9, 0):
         start = 0.999 * system.reference + 1e-3 * _infected_instead(system)
     rest = settle(restricted(system, start, system.live), start[system.live])
-    if rest is not None:
+    if rest is not None and np.isfinite(rest).all():
         state = start * ~system.live
         state[system.live] = rest
         if not field.infected.any() or (state > 1e-12 * system.scale)[field.infected].any():
@@ -115,7 +120,7 @@ def _faces(system: Steady) -> list[np.ndarray]:
     """The sets of states that can be occupied together while the others stay empty."""
     field = system.field
     if field.infected.any():
-        base = system.reference > 0
+        base = (system.reference > 0) & ~field.infected
         linked = np.nan_to_num(field(system.reference)[1]) != 0
         among_infected = linked & field.infected & field.infected[:, None]
         seeds = [each for each in circuits(among_infected) if (each & field.infected).any()]
@@ -128,6 +133,7 @@ def _faces(system: Steady) -> list[np.ndarray]:
         face = system.support(np.any(chosen, axis=0))
         if len(faces) < _MOST_FACES:
             faces.setdefault(face.tobytes(), face)
+    faces.setdefault((healthy := system.support(base)).tobytes(), healthy)
     return [face for face in faces.values() if face.any()]
 
 
@@ -137,8 +143,9 @@ def _guess(
     """A state with this level of infection, in which the other classes roughly balance."""
     infected = system.field.infected
     start = np.where(infected | (system.reference <= 0), level * system.scale, system.reference)
-    state = (start if infected.any() else system.scale * spread * np.sqrt(level)) * support
-    return balanced(system, state, support & ~infected) if infected.any() else state
+    if not infected[support].any():
+        return system.scale * spread * np.sqrt(level) * support
+    return balanced(system, start * support, support & ~infected)
 
 
 def balanced(system: Steady, state: np.ndarray, free: np.ndarray) -> np.ndarray:

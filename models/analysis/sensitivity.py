@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from sympy import Expr, S
+from sympy import Expr
 
+from models.analysis.disease_free import sources_of
 from models.analysis.field import Field, Formulas
 from models.analysis.linear import left_null, perron_vector, solve_consistent
 from models.analysis.reproduction import Cycle, NextGeneration, next_generation
@@ -115,10 +116,7 @@ def _disease_free_shifts(generation: NextGeneration, tangents: dict[str, np.ndar
     """How the disease-free state moves: it stays at rest, and keeps its conserved totals."""
     field, found = generation.field, generation.free
     model, free = field.model, found.free
-    assert model.infection is not None
-    sources = [state.initial for state in model.states.values()]
-    sources += [model.infection.disease_free.get(name, S.Zero) for name in field.states]
-    shifts = found.placement @ _Tangents(dict(model.values), tangents).of(sources)
+    shifts = found.placement @ _Tangents(dict(model.values), tangents).of(sources_of(model))
     if not free.any():
         return shifts
     along = _Tangents(field.point(found.state), tangents, field.states, shifts * ~free[:, None])

@@ -4,7 +4,8 @@ import numpy as np
 
 from models.analysis.field import Linearised
 
-MAX_STEPS = 400
+MAX_STEPS = 600
+_ENDLESS = 1e25
 NEGLIGIBLE_RATE = 1e-13  # of the fastest rate: an eigenvalue that is zero but for rounding
 
 
@@ -44,7 +45,7 @@ def is_at_rest(rates: np.ndarray, jacobian: np.ndarray, state: np.ndarray, withi
 
 
 def settle(system: Linearised, start: np.ndarray) -> np.ndarray | None:
-    """Where the system comes to rest from `start`; `None` if it grows or cycles for ever.
+    """Where the system comes to rest from `start`; infinite if it grows for ever, else `None`.
 
     This is pseudo-transient continuation: implicit Euler steps, which keep linear invariants,
     lengthen until they are Newton steps. They stay short while anything grows, since long ones
@@ -53,11 +54,13 @@ def settle(system: Linearised, start: np.ndarray) -> np.ndarray | None:
     state, peak, length, polished = start, np.abs(start), 0.0, 0
     rates, jacobian = system(state)
     for _ in range(MAX_STEPS):
-        if not np.isfinite(jacobian).all() or not np.abs(state).max(initial=0) < 1e40:
+        if np.abs(state).max(initial=0) > _ENDLESS * max(1.0, np.abs(start).max(initial=0)):
+            return np.full(len(state), np.inf)
+        if not np.isfinite(jacobian).all():
             return None
         if is_at_rest(rates, jacobian, state, 1e-15):
             return state
-        shortest, longest = _step_lengths(jacobian)
+        shortest, longest = _step_lengths(_moving_part(state, rates, jacobian))
         length = min(8 * length or shortest, longest)
         for _ in range(40):
             stepped = _step(system, state, rates, jacobian, length, peak)
@@ -73,6 +76,14 @@ def settle(system: Linearised, start: np.ndarray) -> np.ndarray | None:
         if polished == 3:  # each such step gains three digits
             return state
     return None
+
+
+def _moving_part(state: np.ndarray, rates: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    """The Jacobian without the states that are empty and will stay so."""
+    moving = (state != 0) | (rates != 0)
+    while (fed := ~moving & jacobian[:, moving].any(axis=1)).any():
+        moving |= fed
+    return jacobian[moving][:, moving]
 
 
 def _step_lengths(jacobian: np.ndarray) -> tuple[float, float]:

@@ -1,13 +1,14 @@
 """Likely slips in a model: things that are allowed, but seldom meant."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
 
-from sympy import Expr
+from sympy import Add, Expr, Mul, S, Symbol
 
-from models.analysis.balance import negative_compartments, unbalanced_controls
+from models.analysis.balance import negative_compartments, spelt, unbalanced_controls
 from models.analysis.disease_free import susceptible_classes
-from models.analysis.field import Field
-from models.analysis.flows import transfers
+from models.analysis.field import Field, uncontrolled
+from models.analysis.flows import is_loss, terms_of, transfers
 from models.checks import expressions_of
 from models.errors import InputError
 from models.expressions.algebra import names_in
@@ -20,11 +21,8 @@ Slip = tuple[KeyPath, str]
 def model_warnings(model: Model) -> list[str]:
     """One message for each likely slip, with its place in the file. It solves nothing."""
     slips = list(_unused(model))
-    try:
+    with contextlib.suppress(InputError):  # the equations may have no value with the controls off
         field = Field(model)
-    except InputError:  # the equations have no value with the controls off
-        pass
-    else:
         slips += [*negative_compartments(field), *unbalanced_controls(field), *_infection(field)]
     return [str(model.origin.error(path, message)) for path, message in slips]
 
@@ -73,15 +71,21 @@ def _infection(field: Field) -> Iterator[Slip]:
     model = field.model
     if model.infection is None:
         return
-    moves = transfers(field)
-    susceptible = susceptible_classes(moves, field.infected)
-    for name in field.named(field.infected & moves[susceptible].any(axis=0)):
-        if name not in model.infection.new:
-            source = field.named(susceptible & moves[:, field.states.index(name)])[0]
+    susceptible = set(
+        map(Symbol, field.named(susceptible_classes(transfers(field), field.infected)))
+    )
+    for name in model.infection.states:
+        rate, new = model.equations[name], model.infection.new.get(name, S.Zero)
+        rest = [
+            *terms_of(uncontrolled(model, rate)),
+            *(-x for x in terms_of(uncontrolled(model, new))),
+        ]
+        unlisted = [x for x in Add.make_args(Add(*rest)) if susceptible & set(Mul.make_args(x))]
+        if unlisted and not any(map(is_loss, unlisted)):
             yield (
                 ("infection", "new"),
-                f"{name} gains individuals from {source}, but has no new-infection term, so R0 "
-                "counts them as transitions. Add the term if they are newly infected.",
+                f"{name} gains susceptible individuals by {spelt(unlisted[0])}, which is not "
+                "listed here, so R0 counts it as a transition. Add it if it is an infection.",
             )
     start = model.initial_state
     if not start[field.infected].any() and not field(start)[0][field.infected].any():

@@ -45,6 +45,19 @@ def is_stable(eigenvalues: np.ndarray, order: float = 1.0) -> bool | None:
     return True if (margins > 1e-10).all() else None
 
 
+def _keeps_proportions(eigenvalues: np.ndarray, growth: float, order: float) -> bool | None:
+    """Whether a Caputo population outgrows every disturbance of its proportions.
+
+    The Jacobian is the same at any size, so a mode z goes as E_q(z t^q): exponentially, at the
+    rate z^(1/q), where Matignon's criterion fails, and otherwise as t^-q.
+    """
+    modes = eigenvalues + growth
+    growing = modes[np.abs(np.angle(modes)) < order * np.pi / 2]
+    if growth < 0:  # everything else fades as t^-q too, so nothing is outgrown
+        return False if len(growing) else None
+    return is_stable(growing ** (1 / order) - growth ** (1 / order)) if eigenvalues.all() else None
+
+
 class Steady:
     """The model without its tallies, with the conserved totals that it has at `reference`.
 
@@ -157,8 +170,10 @@ class Steady:
             if abs(rates[members].sum()) > 1e-12 * flows[members].sum()
         ]
         eigenvalues, order = self.eigenvalues(state), self.field.model.order
-        # The proportions of a Caputo model obey no equation of their own, so no criterion applies.
-        stable = None if growths and order < 1 else is_stable(eigenvalues, order)
+        stable = is_stable(eigenvalues, order)
+        if growths and order < 1:
+            single = len(self.scaled) == 1 and (self.scaled[0] == self.live).all()
+            stable = _keeps_proportions(eigenvalues, growths[0], order) if single else None
         unfixed = ~self.live & ((rates != 0) | (kind != "disease-free"))
         values = np.where(unfixed, np.nan, state).tolist()
         residual = (np.abs(self(state)[0]) / np.where(flows > 0, flows, 1)).max()

@@ -27,9 +27,10 @@ _ACCENTS = {
 
 
 def name_latex(name: str) -> str:
-    r"""`beta_A` as \beta_{A}, `u1` as u_{1}, `betaH` as \beta_{H}, `cost` as one italic word."""
+    r"""`beta_A` as \beta_{A}, `u1` as u_{1}, `betaH` as \beta_{H}, `death_rate` as typed."""
     pieces = canonical(name).split("_")
-    if "" in pieces:
+    words = [each for each in pieces if len(each) > 2 and each.isalpha()]
+    if "" in pieces or sum(not _GREEK.fullmatch(word) for word in words) > 1:
         return literal_latex(canonical(name))
     head, *subscripts = pieces
     numbered = re.fullmatch(r"(\D+)([0-9]+)", head)

@@ -15,7 +15,7 @@ from reports.document import Block, Bullets, Heading, Math, Paragraph, Picture, 
 from reports.dynamics.diagram import bifurcation_figure
 from reports.dynamics.figures import portrait_figure
 from reports.dynamics.reproduction import R0_MATH
-from reports.dynamics.statement import symbol
+from reports.dynamics.statement import symbol, symbols
 
 _MOST_EIGENVALUES = 12
 _EVENTS = {
@@ -58,19 +58,19 @@ def equilibria_section(analysis: Analysis, notation: Notation, eigenvalues: bool
 def _remarks(system: Steady, found: list[Equilibrium]) -> list[str]:
     field, order = system.field, system.field.model.order
     remarks = []
-    if order < 1:
+    if order < 1 and any(each.stationary for each in found):
         remarks.append(
             f"At order {order:g}, an equilibrium is stable if every eigenvalue has |arg| above "
             f"{90 * order:g} degrees (Matignon's criterion)."
         )
     if not all(each.stationary for each in found):
         remarks.append(
-            "Where the growth rate is not 0, the state is no equilibrium: every class changes at "
-            "that rate, and only the proportions are steady. "
+            "Where the growth rate is not 0, the state is no equilibrium: every class changes in "
+            "step, and only the proportions are steady. Stability is that of the proportions"
             + (
-                "Stability is that of the proportions."
+                "."
                 if order == 1
-                else "The criterion does not apply to proportions, so it is left undecided."
+                else ": each disturbance must grow more slowly than the population."
             )
         )
     for total in system.totals[: len(system.totals) - len(system.scaled)]:
@@ -98,7 +98,9 @@ def _eigenvalue_table(found: list[Equilibrium], order: float) -> Table:
         columns[label] = [z if z.imag else number_text(z.real, 5) for z in each.eigenvalues[:count]]
     part = "The rightmost eigenvalues" if count < len(found[0].eigenvalues) else "The eigenvalues"
     note = ""
-    if order < 1:
+    if not all(each.stationary for each in found):
+        note = "The population's growth rate is subtracted, and its own eigenvalue left out."
+    elif order < 1:
         angles = (f"{np.abs(np.angle(each.eigenvalues, deg=True)).min():.4g}" for each in found)
         note = f"The smallest |arg| in each column, in degrees: {', '.join(angles)}."
     frame = pd.DataFrame(columns, dtype=object)
@@ -110,10 +112,10 @@ def bifurcation_section(analysis: Analysis, notation: Notation, figures: bool) -
     if diagram is None:
         reason = analysis.omitted.get("bifurcation")
         return [Heading("Bifurcation"), Paragraph(reason)] if reason else []
-    first, *rest = (symbol(notation, name) for name in diagram.parameters)
+    first = symbol(notation, diagram.parameters[0])
     varied: list[str | Math] = [first]
-    if rest:
-        varied.append(f" (with {listed(list(diagram.parameters[1:]))} in proportion)")
+    if rest := diagram.parameters[1:]:
+        varied += [" (with ", *symbols(notation, rest), " in proportion)"]
     blocks: list[Block] = [
         Heading("Bifurcation"),
         Paragraph(["The equilibria were followed by continuation in ", *varied, "."]),

@@ -86,15 +86,14 @@ def portrait_figure(analysis: Analysis, notation: Notation) -> Figure:
 
 def _spread_axes(panel: Axes, values: np.ndarray, points: np.ndarray) -> None:
     """Go logarithmic where an equilibrium would otherwise be lost against an axis."""
-    for axis, (set_scale, set_limits) in enumerate(
-        [(panel.set_xscale, panel.set_xlim), (panel.set_yscale, panel.set_ylim)]
-    ):
+    for axis, letter in enumerate("xy"):
         top = max(values[:, axis].max(), points[:, axis].max(initial=0))
         least = points[points[:, axis] > 0, axis].min(initial=np.inf)
         if least < 0.03 * top and values[:, axis].min() > -1e-3 * least:
             linear = 10 ** np.floor(np.log10(least / 3))
-            set_scale("symlog", linthresh=linear, linscale=0.5)
-            set_limits(0, 1.5 * top)
+            getattr(panel, f"set_{letter}scale")("symlog", linthresh=linear, linscale=0.5)
+            lowest = min(values[:, axis].min(), points[:, axis].min())
+            panel.update({f"{letter}lim": (max(0, lowest / 1.5), 1.5 * top)})
 
 
 def _arrow(panel: Axes, path: np.ndarray, colour: str) -> None:

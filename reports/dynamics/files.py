@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from models.analysis.balance import spelt
 from models.analysis.bifurcation import Bifurcation, Point
 from models.analysis.explanations import stability_word
 from models.analysis.notation import analysis_notation
@@ -51,7 +52,7 @@ def _content(analysis: Analysis) -> dict[str, Any]:
     if generation is None:
         return content
     details = {
-        "r0_formula": None if formulas.r0 is None else _typed(formulas.written_out()),
+        "r0_formula": None if formulas.r0 is None else spelt(formulas.written_out()),
         "next_generation": {"states": generation.states, "F": generation.F, "V": generation.V},
     }
     if not analysis.frozen:
@@ -62,10 +63,6 @@ def _content(analysis: Analysis) -> dict[str, Any]:
         "sensitivity": analysis.sensitivity,
     }
     return content | {"frozen": frozen | details}
-
-
-def _typed(formula: object) -> str:
-    return str(formula).replace("**", "^").replace("Max(", "max(")
 
 
 def _equilibrium(each: Equilibrium) -> dict[str, Any]:

@@ -27,6 +27,7 @@ def optimality_section(system: WrittenSystem | None, notation: Notation) -> list
     ]
     if system.model.controls:
         blocks.append(Heading("Optimal controls", 2))
+        blocks.append(Paragraph("A control that a strategy does not use stays at its off value."))
     for name, control in system.model.controls.items():
         blocks += _control(system.characterisation(name), control, notation)
     return blocks
@@ -54,7 +55,7 @@ def _between(notation: Notation, part: Bounded, middle: str) -> str:
 
 def _constraints(system: WrittenSystem, notation: Notation) -> Iterator[Block]:
     model = system.model
-    items = []
+    items: list[list[str | Math]] = []
     for nu, (name, each) in zip(system.exact.multipliers, model.constraints.items(), strict=True):
         inner = notation(each.expression)
         middle = {
@@ -90,6 +91,8 @@ def _adjoints(system: WrittenSystem, notation: Notation) -> Iterator[Block]:
     yield Heading("Adjoint equations", 2)
     if model.order == 1:
         left, sign = r"\frac{d %s}{d t}", -1
+        rule = Math(rf"-\partial {H} / \partial x")
+        yield Paragraph(["For each state ", Math("x"), ", the costate's derivative is ", rule, ":"])
     else:
         left, sign = rf"{{}}_{{t}}D_{{t_f}}^{{{notation(model.time.order)}}} %s", 1
         rule = Math(rf"\partial {H} / \partial x")
@@ -117,6 +120,7 @@ def _transversality(system: WrittenSystem, notation: Notation) -> Iterator[Block
     if vanishing:
         first, *rest = (integral + each for each in vanishing)
         rows.append(Equation("", [first, *(f"= {each}" for each in rest), "= 0"]))
+    yield Paragraph("At the final time,")
     yield Equations(rows)
     if fractional:
         yield Paragraph([Math(integral), " is the right-sided fractional integral."])

@@ -10,6 +10,7 @@ from models.analysis.reproduction import NextGeneration
 from models.analysis.study import Analysis
 from models.display.symbols import Notation
 from models.expressions.algebra import as_number, names_in
+from models.model import Model
 from reports.document import (
     Block,
     Equation,
@@ -23,7 +24,7 @@ from reports.document import (
     number_text,
 )
 from reports.dynamics.figures import MOST_BARS, sensitivity_figure
-from reports.dynamics.statement import symbol
+from reports.dynamics.statement import symbol, symbols
 
 R0_MATH = Math(R0, "R0")
 _LARGEST_MATRIX, _MOST_ROWS = 8, 40
@@ -98,7 +99,7 @@ def _cycles_table(generation: NextGeneration) -> Table:
     return Table(
         "cycles",
         pd.DataFrame(rows, columns=["infected states", "reproduction number"]),
-        ["Each of these sustains itself without the others; ", R0_MATH, " is the largest."],
+        ["Each of these has a cycle of infection of its own; ", R0_MATH, " is the largest."],
     )
 
 
@@ -125,7 +126,11 @@ def sensitivity_section(analysis: Analysis, notation: Notation, figures: bool) -
         parameter=[symbol(notation, name) for name in shown["parameter"]],
         value=[number_text(value) for value in shown["value"]],
     )
-    caption = ["Normalised sensitivity indices of ", R0_MATH, ": the percentage by which it "]
+    caption: list[str | Math] = [
+        "Normalised sensitivity indices of ",
+        R0_MATH,
+        ": the percentage by which it ",
+    ]
     caption.append("changes for each 1% in the parameter.")
     blocks: list[Block] = [
         Heading("Sensitivity"),
@@ -135,7 +140,9 @@ def sensitivity_section(analysis: Analysis, notation: Notation, figures: bool) -
             caption,
             {"index_falling": "index for a fall"},
             dict.fromkeys(["index", "index_falling"], "+.6f"),
-            note=_sensitivity_note(analysis, frame, list(frame["parameter"][~matters])),
+            note=_sensitivity_note(
+                analysis.model, notation, frame, list(frame["parameter"][~matters])
+            ),
         ),
     ]
     if figures:
@@ -149,16 +156,21 @@ def sensitivity_section(analysis: Analysis, notation: Notation, figures: bool) -
     return blocks
 
 
-def _sensitivity_note(analysis: Analysis, frame: pd.DataFrame, idle: list[str]) -> str:
-    parameters = analysis.model.parameters
-    derived = [n for n in frame["parameter"] if names_in(parameters[n].value) and n not in idle]
-    notes = [f"The index is 0 for {listed(idle)}."] if idle else []
+def _sensitivity_note(
+    model: Model, notation: Notation, frame: pd.DataFrame, idle: list[str]
+) -> list[str | Math]:
+    derived = [
+        n for n in frame["parameter"] if names_in(model.parameters[n].value) and n not in idle
+    ]
+    note = ["The index is 0 for ", *symbols(notation, idle), ". "] if idle else []
     if derived:
-        notes.append(
-            f"An index includes the effect through {listed(derived)}, derived from others."
-        )
+        note += [
+            "Indices include any effect through the derived ",
+            *symbols(notation, derived),
+            ". ",
+        ]
     if "index_falling" in frame:
-        notes.append("Two strains tie, so a rise and a fall have different indices.")
+        note.append("Two strains tie, so a rise and a fall have different indices. ")
     if len(frame) - len(idle) > _MOST_ROWS:
-        notes.append("The smaller indices are in sensitivity.csv.")
-    return " ".join(notes)
+        note.append("The smaller indices are in sensitivity.csv.")
+    return note

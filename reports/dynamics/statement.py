@@ -1,9 +1,12 @@
 """The model as it was read: equations, values and assumptions."""
 
+from collections.abc import Iterable, Mapping, Sequence
+
 import pandas as pd
 
 from models.display.symbols import Notation
 from models.model import Model
+from models.parts import Described
 from reports.document import (
     Block,
     Bullets,
@@ -21,6 +24,14 @@ def symbol(notation: Notation, name: str) -> Math:
     return Math(notation.name(name), name)
 
 
+def symbols(notation: Notation, names: Sequence[str]) -> list[str | Math]:
+    """`a, b and c`, cut short if there are many."""
+    items: list[str | Math] = [symbol(notation, name) for name in names]
+    *head, last = items if len(items) <= 12 else [*items[:10], f"{len(items) - 10} more"]
+    pieces = [piece for item in head for piece in (item, ", ")]
+    return [*pieces[:-1], " and ", last] if head else [last]
+
+
 def model_section(model: Model, notation: Notation) -> list[Block]:
     rows = [
         Equation(notation.rate(model, n), notation.terms(f)) for n, f in model.equations.items()
@@ -36,7 +47,7 @@ def model_section(model: Model, notation: Notation) -> list[Block]:
 
 
 def _values_table(model: Model, notation: Notation) -> Table:
-    parts = [
+    parts: list[tuple[Mapping[str, Described], Iterable[float], str]] = [
         (model.states, model.initial_state, "(0)" if model.start == 0 else "(t_0)"),
         (model.parameters, model.values.values(), ""),
         (model.controls, model.off_values, r"\ \text{(off)}"),
