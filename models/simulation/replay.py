@@ -73,7 +73,9 @@ class Replay:
     def state_gaps(self, states: Curves) -> np.ndarray:
         """[piece]: how far `states` are from the replay, relative to each one's largest value."""
         largest = np.abs(self.states).max(axis=(0, 1))
-        sizes = np.maximum(largest, 1e-9 * largest.max()) + np.finfo(float).tiny
+        # A state that never moves from zero has no size of its own.
+        peak = largest.max() or 1.0
+        sizes = np.where(largest > 1e-12 * peak, largest, peak)
         gaps = (np.abs(states(self.times) - self.states) / sizes).max(axis=2)
         if self.model.order < 1:
             elapsed = self.times - self.model.start

@@ -12,12 +12,14 @@ from models.errors import InputError, suggest
 from models.expressions.compiler import Function
 from models.model import Model
 from models.results.curves import Curves
+from models.simulation.dwindling import dwindling_states
 from models.simulation.integration import Field, default_scale, integrate
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_RESTARTS = 300
+_DWINDLED = 1e-40
 
 
 def simulate(
@@ -67,6 +69,7 @@ def follow(
     ]
     opening = np.abs(pieces[0][1](model.start, initial.tolist()))[len(initial) :]
     totals = np.where(opening > 0, opening, 1e-2) * (edges[-1] - edges[0])
+    relative = model.order == 1 and dwindling_states(model)
     return integrate(
         pieces,
         model.start,
@@ -75,7 +78,7 @@ def follow(
         order=model.order,
         integrals=len(integrands),
         tolerance=tolerance,
-        scale=np.r_[default_scale(initial), totals],
+        scale=np.r_[default_scale(initial) * np.where(relative, _DWINDLED, 1), totals],
     )
 
 
