@@ -82,7 +82,9 @@ def fit_model(
     searching, drawing = np.random.default_rng(seed).spawn(2)
     found = explore(problem, starts, searching, progress)
     result = assess(problem, found, level, progress)
-    fit = _gather(result, dataset, likelihood, level, Search(starts, result.agreeing, seed, 0.0))
+    fit = _gather(
+        result, dataset, likelihood, level, Search(len(found), result.agreeing, seed, 0.0)
+    )
     if not bootstrap:
         return fit
     if math.isnan(result.threshold):

@@ -89,9 +89,9 @@ def _about_residuals(noise: Noise, series: Series, fit: FittedSeries) -> Iterato
             f"The residuals of '{fit.column}' come in runs (autocorrelation {persistence:.2f}). "
             "The model misses a pattern in the data, and the intervals are probably too narrow."
         )
-    if isinstance(noise, Gaussian) and np.ptp(fit.fitted) > 0 and np.ptp(np.abs(errors)) > 0:
-        growth = np.corrcoef(np.abs(errors), np.abs(fit.fitted))[0, 1]
-        if growth > critical:
+    if isinstance(noise, Gaussian) and np.ptp(fit.fitted) > np.abs(errors).mean():
+        ranks = np.abs([errors, fit.fitted]).argsort().argsort()
+        if np.corrcoef(ranks)[0, 1] > critical:
             yield (
                 f"The scatter of '{fit.column}' grows with its size, where least squares takes it "
                 "as constant, so the intervals may be too narrow. For counts, give --likelihood "

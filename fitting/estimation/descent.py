@@ -14,7 +14,6 @@ Penalty = Callable[[np.ndarray, np.ndarray], tuple[float, np.ndarray]]
 
 _LINEAR_BELOW = 0.03  # of an unknown's size
 _DAMPING = 1e-5  # keeps the search from drifting along directions that the data do not see
-_STATIONARY = 1e-4
 
 
 def descend(
@@ -116,12 +115,10 @@ class _Landscape:
             raise StopIteration
 
     def point(self, result: OptimizeResult) -> Point:
-        """Converged means that no unknown, moved alone within its bounds, lowers the deviance."""
         values, residuals = self.values(result.x), result.fun[: len(self.problem.data)]
         curvature = np.sum(result.jac**2, axis=0)
         room = np.clip([side - result.x for side in self.bounds], -1, 1)
         step = np.clip(-result.grad / curvature, *room)
-        gain = np.max(-2 * result.grad * step - curvature * step**2)
-        deviance = float(residuals @ residuals)
-        converged = bool(gain < _STATIONARY + 1e-8 * deviance)
-        return Point(values, deviance, np.maximum(self.sizes, np.abs(values)), converged)
+        slack = float(np.max(-2 * result.grad * step - curvature * step**2))
+        sizes = np.maximum(self.sizes, np.abs(values))
+        return Point(values, float(residuals @ residuals), sizes, slack)

@@ -19,7 +19,7 @@ LIKELIHOODS = ("least-squares", "poisson", "negative-binomial")
 LEAST_MEAN = 1e-6  # of a count; below it the integrator's rounding would show
 DISPERSIONS = (1e-3, 1e7)  # at the upper end a negative binomial is a Poisson
 _LEAST_NOISE = 1e-6  # of a series' size, so that exact data still have a likelihood
-_LEAST_FREEDOM = 2.0  # from fewer degrees of freedom, a series' own noise cannot be estimated
+LEAST_FREEDOM = 2.0  # from fewer degrees of freedom, a series' own noise cannot be estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Gaussian:
         sizes = _sizes(data, self.parts)
         squares = np.array([np.sum((mean - data)[part] ** 2) for part in self.parts])
         freedom = np.array([np.sum(1 - leverage[part]) for part in self.parts])
-        own = freedom >= _LEAST_FREEDOM
+        own = freedom >= LEAST_FREEDOM
         pool = own if own.any() else ~own
         relative = np.sum((squares / sizes**2)[pool]) / max(freedom[pool].sum(), 1e-3)
         variances = np.where(own, squares / np.maximum(freedom, 1), relative * sizes**2)

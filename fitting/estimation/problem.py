@@ -17,12 +17,19 @@ RANK_TOLERANCE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Values of the unknowns, with their deviance and the magnitudes at which they matter."""
+    """Values of the unknowns, with their deviance and the magnitudes at which they matter.
+
+    `slack` is the most that the deviance could still fall by moving one unknown within its bounds.
+    """
 
     values: np.ndarray
     deviance: float
     sizes: np.ndarray
-    converged: bool = True
+    slack: float = 0.0
+
+    @property
+    def converged(self) -> bool:
+        return self.slack < 1e-4 + 1e-8 * self.deviance
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +89,8 @@ def covariance_root(slopes: np.ndarray) -> np.ndarray:
     _, singular, directions = np.linalg.svd(columns, full_matrices=False)
     seen = singular > RANK_TOLERANCE
     return directions[seen].T / singular[seen] / lengths[:, None]
+
+
+def leverages(slopes: np.ndarray) -> np.ndarray:
+    """Each point's share in fixing the unknowns; together they count those that are determined."""
+    return np.sum((slopes @ covariance_root(slopes)) ** 2, axis=1)

@@ -7,15 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from fitting.estimation.descent import descend
-from fitting.estimation.noise import Noise
+from fitting.estimation.noise import Noise, parts_of
 from fitting.estimation.prediction import Predictor
-from fitting.estimation.problem import FINEST, Point, Problem, covariance_root
+from fitting.estimation.problem import FINEST, Point, Problem, leverages
 from models.errors import SolveError
 
 Progress = Callable[[str], None]
 
 _ROUGH = 1e-6  # the integrator's tolerance while exploring
 _DECADES = (0.7, 1.5, 3.0, 7.0)  # how far around the model's own values trial points lie
+_SLIPS = np.arange(-12, 9)
 _TRIALS_PER_START = 12
 _MOST_ROUNDS = 40
 
@@ -43,23 +44,51 @@ def explore(
     problem: Problem, starts: int, random: np.random.Generator, progress: Progress
 ) -> list[Point]:
     """Where each start leads, best first: the model's own values, then the best of many trials."""
-    trials = _trials(problem, _TRIALS_PER_START * (starts - 1), random)
-    deviances = []
-    for trial in trials:
-        deviances.append(problem.deviance(trial))
-        progress("trying starting points")
-    found: list[Point] = []
-    for number, start in enumerate([problem.unknowns.start, *trials[np.argsort(deviances)]]):
-        if number >= starts and found:
-            break
-        progress(f"start {number + 1} of {starts}")
-        if point := descend(problem, start, accuracy=1e-5, steps=40 + 10 * len(start)):
-            found.append(point)
+    trials = _ranked(problem, _trials(problem, _TRIALS_PER_START * (starts - 1), random), progress)
+    found = _descents(problem, [problem.unknowns.start, *trials], starts, progress)
+    if starts > 1 and not any(point.deviance < 0.9 * _flat_deviance(problem) for point in found):
+        found += _descents(problem, _ranked(problem, _slips(problem), progress), 3, progress)
     if not found:
         raise _no_start(problem)
     # Among equally good fits the earliest wins, so what the data cannot see keeps its own value.
     least = min(point.deviance for point in found)
     return sorted(found, key=lambda point: max(point.deviance, least * (1 + 1e-5) + 1e-8))
+
+
+def _ranked(problem: Problem, trials: np.ndarray, progress: Progress) -> list[np.ndarray]:
+    """Those that can be integrated, best first."""
+    deviances = np.empty(len(trials))
+    for at, trial in enumerate(trials):
+        progress("trying starting points")
+        deviances[at] = problem.deviance(trial)
+    return [trials[at] for at in np.argsort(deviances) if math.isfinite(deviances[at])]
+
+
+def _descents(
+    problem: Problem, starts: list[np.ndarray], count: int, progress: Progress
+) -> list[Point]:
+    found: list[Point] = []
+    for start in starts:
+        if len(found) == count:
+            break
+        progress(f"start {len(found) + 1} of {count}")
+        if point := descend(problem, start, accuracy=1e-5, steps=40 + 10 * len(start)):
+            found.append(point)
+    return found
+
+
+def _flat_deviance(problem: Problem) -> float:
+    parts = parts_of(problem.predictor.series)
+    flat = np.concatenate([np.full(p.stop - p.start, problem.data[p].mean()) for p in parts])
+    return float(np.sum(problem.noise.residuals(problem.data, flat)[0] ** 2))
+
+
+def _slips(problem: Problem) -> np.ndarray:
+    """Each unknown alone moved by powers of ten, to undo a slip such as a missing 1/N."""
+    unknowns = problem.unknowns
+    factors = 10.0 ** (np.eye(len(problem.typical))[:, None] * _SLIPS[:, None])
+    trials = (factors * np.copysign(problem.typical, unknowns.start)).reshape(-1, factors.shape[2])
+    return np.unique(np.clip(trials, unknowns.lower, unknowns.upper), axis=0)
 
 
 def _trials(problem: Problem, count: int, random: np.random.Generator) -> np.ndarray:
@@ -70,11 +99,6 @@ def _trials(problem: Problem, count: int, random: np.random.Generator) -> np.nda
     decades = np.resize(_DECADES, count)[:, None]
     signs = np.where(lower < 0, random.choice([-1, 1], shape), 1)
     trials = signs * problem.typical * 10 ** (decades * (2 * spots - 1))
-    # Half of the widest trials move one unknown far, as a slip in its unit would need.
-    near = (np.arange(count) % 8 == 7)[:, None] & (spots != spots.max(axis=1, keepdims=True))
-    trials = np.where(
-        near, signs * problem.typical * 10 ** random.uniform(-0.5, 0.5, shape), trials
-    )
     with np.errstate(invalid="ignore"):
         uniform = lower + random.random(shape) * (upper - lower)
         beyond = np.where(np.isfinite(lower), lower + np.abs(trials), upper - np.abs(trials))
@@ -97,6 +121,7 @@ def _no_start(problem: Problem) -> SolveError:
 def settle(problem: Problem, point: Point, progress: Progress) -> tuple[Problem, Point]:
     """Alternate between the unknowns and the noise until neither moves. Raise if they do not."""
     problem = replace(problem, tolerance=FINEST)
+    stalls = 0
     for _ in range(_MOST_ROUNDS):
         progress("refining the best fit")
         before = problem.deviance(point.values)
@@ -104,17 +129,20 @@ def settle(problem: Problem, point: Point, progress: Progress) -> tuple[Problem,
         if found is None:
             break
         mean, slopes = problem.influence(found)
-        leverage = np.sum((slopes @ covariance_root(slopes)) ** 2, axis=1)
-        noise = problem.noise.refitted(problem.data, mean, leverage)
+        noise = problem.noise.refitted(problem.data, mean, leverages(slopes))
         change = noise.change_from(problem.noise)  # type: ignore[arg-type]
         problem = replace(problem, noise=noise)
         residuals, _ = noise.residuals(problem.data, mean)
         point = replace(found, deviance=float(residuals @ residuals))
         still = before - found.deviance < 1e-4 + 1e-8 * found.deviance
-        if found.converged and still and change < 1e-3 and math.isfinite(before):
+        if not still or change > 1e-3:
+            continue
+        if found.converged:
             return problem.accurate_enough(mean), _tidied(
                 problem, point, np.abs(slopes).max(axis=0) == 0
             )
+        if (stalls := stalls + 1) == 3:
+            break
     raise not_converged(problem, point)
 
 

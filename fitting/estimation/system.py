@@ -12,6 +12,7 @@ from models.expressions.algebra import TIME, derivative, jacobian, names_in, sub
 from models.expressions.compiler import Function, compile_function
 from models.simulation.integration import default_scale, integrate
 
+_ALL_BUT_ONE = 1 - 1e-9
 _SENSITIVITY_SLACK = 300  # sensitivities pass through zero, and steer the search but do not end it
 
 
@@ -99,6 +100,9 @@ class System:
         initial = np.r_[opening[:count], slopes.ravel()]
         if not (0 < order <= 1 and np.isfinite(initial).all()):
             raise SolveError("An initial value is undefined, or the order is outside (0, 1].")
+        order = 1.0 if order > _ALL_BUT_ONE else order
+        if order < 1:  # its error estimate is cautious by about this factor
+            tolerance = min(100 * tolerance, max(tolerance, 1e-6))
         # The integrator wants ordinary integrals last, after every state and its sensitivities.
         layout = np.argsort(np.arange(blocks * count) % count >= len(self.scale), kind="stable")
         symbols = [*map(Symbol, self.names), *(s for at in sizes for s in self._tangents[at][0])]

@@ -113,7 +113,7 @@ class _Assessor:
                 self.problem, self.best, self.slopes, r0_function(predictor), r0_unknowns(predictor)
             )
         except SolveError as error:
-            self.warnings.append(f"R0 is not given. {error}")
+            self.warnings.append(f"R0 cannot be given at the estimates. {error}")
             return None
 
     def _optima(self, found: list[Point]) -> list[Point]:

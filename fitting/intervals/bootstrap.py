@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from fitting.estimation.descent import descend
-from fitting.estimation.noise import Gaussian, parts_of
-from fitting.estimation.problem import Point, Problem, covariance_root
+from fitting.estimation.noise import LEAST_FREEDOM, Gaussian, parts_of
+from fitting.estimation.problem import Point, Problem, leverages
 from fitting.estimation.search import Progress
 from models.errors import SolveError
 
@@ -49,26 +49,20 @@ def _simulator(
     steps, errors = mean.copy(), problem.data - mean
     for part in running:
         steps[part], errors[part] = np.diff(mean[part], prepend=0), np.diff(errors[part], prepend=0)
-    leverage = np.sum((slopes @ covariance_root(slopes)) ** 2, axis=1)
-
-    def resampled(gaussian: Gaussian) -> np.ndarray:
-        drawn = np.empty(len(mean))
-        for part in gaussian.parts:
-            freedom = max(float(np.sum(1 - leverage[part])), 1.0)
-            size = np.sqrt(np.sum(errors[part] ** 2) / freedom)
-            # A random sign keeps each error at its own time, so uneven scatter stays uneven.
-            own = errors[part] / np.sqrt(np.maximum(1 - leverage[part], 0.1))
-            own = (
-                own
-                if freedom >= 2
-                else np.full(len(own), max(size, noise.deviation(mean)[part][0]))
-            )
-            doubt = np.sqrt(freedom / random.chisquare(freedom))  # the noise is itself estimated
-            drawn[part] = doubt * own * random.standard_normal(len(own))
-        return steps + drawn
+    spare = 1 - leverages(slopes)
+    # Each point keeps the size of its own residual, so that uneven scatter stays uneven.
+    deviations = np.abs(errors) / np.sqrt(np.maximum(spare, 0.1))
+    for part in noise.parts:
+        if spare[part].sum() < LEAST_FREEDOM:
+            deviations[part] = noise.deviation(mean)[part]
 
     def simulate() -> np.ndarray:
-        data = resampled(noise) if isinstance(noise, Gaussian) else noise.draw(steps, random)
+        if isinstance(noise, Gaussian):
+            freedom = max(noise.freedom, 1.0)
+            doubt = np.sqrt(freedom / random.chisquare(freedom))  # the noise is itself estimated
+            data = random.normal(steps, doubt * deviations)
+        else:
+            data = noise.draw(steps, random)
         for part in running:
             data[part] = np.cumsum(data[part])
         return data

@@ -13,6 +13,7 @@ from models.results.fit import Profile
 
 _STRIDE = 0.36  # of the way to the threshold, in height
 _LONGEST_STEP = 2.0
+_BROAD = 0.5
 _MOST_STEPS = 60
 _MOST_REFINEMENTS = 12
 _CLOSE = 2e-3
@@ -89,6 +90,9 @@ class Profiler:
     def _height(self, point: Point) -> float:
         return math.sqrt(max(point.deviance - self.best.deviance, 0) / self.threshold)
 
+    def _finished(self, point: Point) -> bool:
+        return point.slack < 1e-4 * self.threshold * max(self._height(point), 1) ** 2
+
     def _stop(self, point: Point, asked: float | None = None) -> _Stop:
         reached = self.target.position(self.target.value(point))
         return _Stop(reached if asked is None else asked, reached, self._height(point), point)
@@ -97,7 +101,7 @@ class Profiler:
         self.progress("")
         point = self.target.solve(position, guesses, self.accuracy)
         for _ in range(3):  # an unfinished refit overstates the height, and so narrows the interval
-            if point is None or point.converged or self._height(point) < 1:
+            if point is None or self._finished(point) or self._height(point) < 1:
                 break
             point = self.target.solve(position, [point.values], self.accuracy / 100) or point
         if point is None:
@@ -136,9 +140,9 @@ class Profiler:
                 previous, inner = inner, stop
             else:
                 inner, outer = self._refine(inner, stop)
-                if not (onward := self._challenge(inner, outer)):
+                if not (onward := self._challenge(inner, outer) or self._look_beyond(outer, side)):
                     point = min(inner, outer, key=lambda each: abs(each.height - 1)).point
-                    return End(self._crossing(inner, outer), True, point.converged, point)
+                    return End(self._crossing(inner, outer), True, self._finished(point), point)
                 previous, inner, step = None, onward, max(step / 2, first_step / 4)
         return End(bound, False, settled=False)
 
@@ -168,6 +172,17 @@ class Profiler:
                 self.stops.remove(stop)
         return None
 
+    def _look_beyond(self, outer: _Stop, side: int) -> _Stop | None:
+        """A broad profile may only graze the threshold, and sink again further out."""
+        distance = abs(outer.asked - self.stops[0].asked)
+        room = side * (self.target.limits[side > 0] - outer.asked)
+        if distance < _BROAD or room <= 0:
+            return None
+        position = outer.asked + side * min(distance, room, _LONGEST_STEP)
+        stop = self._visit(position, [outer.point.values])
+        return stop if stop and stop.height < 1 else None
+
     def _crossing(self, inner: _Stop, outer: _Stop) -> float:
         share = (1 - inner.height) / (outer.height - inner.height)
-        return self.target.value_at(inner.reached + share * (outer.reached - inner.reached))
+        near, far = (self.target.value_at(each.reached) for each in (inner, outer))
+        return near + share * (far - near)

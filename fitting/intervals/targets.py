@@ -7,6 +7,7 @@ import numpy as np
 
 from fitting.estimation.descent import descend
 from fitting.estimation.problem import Point, Problem, covariance_root, unit_columns
+from models.errors import SolveError
 
 _FAR = 1e4  # an interval that holds a value this many times larger, or smaller, is open
 _STIFFNESS = 20.0
@@ -87,7 +88,11 @@ class DerivedTarget(Target):
         self.weight = _STIFFNESS / min(self.error, 0.5)
 
     def value(self, point: Point) -> float:
-        return self.function(point.values)
+        """An acceptable fit with no finite value, as when no one recovers, opens the interval."""
+        try:
+            return self.function(point.values)
+        except SolveError:
+            return self.value_at(self.limits[1])
 
     def _with_gradient(self, values: np.ndarray, sizes: np.ndarray) -> tuple[float, np.ndarray]:
         here, gradient = self.position(self.function(values)), np.zeros(len(values))

@@ -11,14 +11,16 @@ from fitting.intervals.targets import own_share
 from models.results.fit import Estimate
 
 _WIDEST = 100  # the ratio of an interval's ends, beyond which not even the magnitude is known
+_WEAK = 10
 _NEAR_BOUND = 2
 _NAMES_LISTED = 3
+_NO_EFFECT = "no effect at the best fit"
 
 
 def structural_fault(slopes: np.ndarray, index: int, names: Sequence[str]) -> str:
     """What no amount of precision in these data would cure; empty if there is nothing."""
     if not slopes[:, index].any():
-        return "no effect at the best fit"
+        return _NO_EFFECT
     share, parts = own_share(slopes, index)
     if share > RANK_TOLERANCE:
         return ""
@@ -34,7 +36,7 @@ def judge(name: str, profiler: Profiler, fault: str = "", loose: Sequence[int] =
     ends = min(low.value, value), max(high.value, value)
     least, most = sorted(map(abs, ends))
     ratio = most / least if ends[0] * ends[1] > 0 else math.inf
-    if fault:
+    if fault and not (fault == _NO_EFFECT and low.closed != high.closed):
         identifiable, verdict = False, fault
     elif not (low.settled or low.closed) or not (high.settled or high.closed):
         identifiable, verdict = False, "no limit could be established"
@@ -43,7 +45,7 @@ def judge(name: str, profiler: Profiler, fault: str = "", loose: Sequence[int] =
     elif profiler.split:
         identifiable, verdict = False, "separate values fit as well"
     elif not (low.closed and high.closed):
-        identifiable = ratio < _NEAR_BOUND
+        identifiable = ratio < _NEAR_BOUND and not fault
         only = f"{'a lower' if low.closed else 'an upper'} limit only"
         verdict = "identified, up to a bound" if identifiable else only
     elif ratio >= _NEAR_BOUND and (prop := _propped_by(profiler, loose)):
@@ -51,7 +53,10 @@ def judge(name: str, profiler: Profiler, fault: str = "", loose: Sequence[int] =
     elif _WIDEST < ratio < math.inf:
         identifiable, verdict = False, f"spans over a factor of {_WIDEST}"
     else:
-        identifiable, verdict = True, "identified"
+        identifiable, verdict = (
+            True,
+            "weakly identified" if _WEAK < ratio < math.inf else "identified",
+        )
     open_ends = (not low.closed, not high.closed)
     return Estimate(name, value, *ends, identifiable, verdict, open_ends, profiler.curve())
 
@@ -69,5 +74,5 @@ def _propped_by(profiler: Profiler, loose: Sequence[int]) -> str:
 
 def without_interval(name: str, value: float, low: float, high: float, fault: str = "") -> Estimate:
     """Where the unknowns use up the data, nothing is left to measure the noise by."""
-    verdict = fault if fault.startswith("no effect") else "too few data points"
+    verdict = fault if fault == _NO_EFFECT else "too few data points"
     return Estimate(name, value, low, high, False, verdict, (True, True))

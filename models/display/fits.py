@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from models.display.escaping import plain_label
-from models.display.style import COLOURS, FONT_SIZE, axis_label, panels, shared_legend
+from models.display.style import COLOURS, axis_label, panels, shared_legend
 from models.model import Model
 from models.results.fit import Estimate, Fit, FittedSeries
 
@@ -106,13 +106,22 @@ def _series_panels(fit: Fit, height: float) -> tuple[Figure, list[Axes]]:
     for series, panel in zip(fit.series, axes, strict=True):
         panel.set_xlabel(plain_label(fit.time_column))
         if series.times.dtype.kind == "M":
-            locator = AutoDateLocator(minticks=3, maxticks=9 if count == 1 else 6)
-            panel.xaxis.set_major_locator(locator)
-            panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-            panel.xaxis.get_offset_text().set_fontsize(FONT_SIZE - 0.5)
+            _date_axis(panel, fit.time_column, series.times, 9 if count == 1 else 6)
         elif np.all(series.times % 1 == 0):
             panel.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     return figure, axes
+
+
+def _date_axis(panel: Axes, column: str, dates: np.ndarray, most_ticks: int) -> None:
+    locator = AutoDateLocator(minticks=3, maxticks=most_ticks)
+    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
+    wraps = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+    panel.xaxis.set_major_locator(locator)
+    panel.xaxis.set_major_formatter(
+        ConciseDateFormatter(locator, formats=formats, zero_formats=wraps, show_offset=False)
+    )
+    years = dict.fromkeys(map(str, dates[[0, -1]].astype("datetime64[Y]")))
+    panel.set_xlabel(axis_label(column, "–".join(years)))
 
 
 def _points(panel: Axes, series: FittedSeries, values: np.ndarray, **more: object) -> None:
