@@ -129,6 +129,8 @@ class WrittenSystem:
         numerator = [substitute(term, {control: S.Zero}) for term in opened]
         denominator = _common_factor_out(-derivative(Add(*opened), Symbol(control)))
         terms = tuple(term for term in numerator if term != 0)
+        if len(terms) > 1 and length(whole := _common_factor_out(Add(*terms))) <= 8:
+            terms = (whole,)
         return Characterisation(control, "quadratic", gradient, terms, denominator, not sign)
 
     def _opened(self, term: Expr, control: str) -> Expr:

@@ -26,7 +26,7 @@ def negative_compartments(field: Field) -> Iterator[tuple[KeyPath, str]]:
     model, moves = field.model, transfers(field)
     if model.infection is None and not moves.any():
         return  # nothing suggests that the states count anything
-    linked = moves.any(axis=0) | moves.any(axis=1)
+    linked: np.ndarray = moves.sum(axis=0) + moves.sum(axis=1) > 0
     # If a slip has cut the infected off from the susceptible, the populations are not known.
     known = moves[np.ix_(~field.infected, field.infected)].any() or not field.infected.any()
     times, states, controls = _samples(model, moves if known else moves | True)
@@ -42,7 +42,7 @@ def negative_compartments(field: Field) -> Iterator[tuple[KeyPath, str]]:
             continue
         emptied = states * (np.arange(len(states)) != index)[:, None]
         rate = rates(times, emptied, controls)[index]
-        falling: np.ndarray = allowed & (rate < -1e-9 * np.abs(np.nan_to_num(rate)).max())
+        falling = allowed & (rate < -1e-9 * np.abs(np.nan_to_num(rate)).max())
         # A tally of its own that also rises is a balance, such as benefits less costs.
         if not falling.any() or (field.tallies[index] and not linked[index] and (rate > 0).any()):
             continue
@@ -50,7 +50,7 @@ def negative_compartments(field: Field) -> Iterator[tuple[KeyPath, str]]:
         sizes = model.function(fluxes, vectorised=True)(times, emptied, controls)
         falling &= rate < -1e-9 * np.abs(sizes).sum(axis=0)
         worst = sizes.argmin(axis=0)
-        falling &= modest | np.array([is_loss(flux) for flux in fluxes])[worst]
+        falling &= modest | np.array([is_loss(fluxes[each]) for each in worst])
         if falling.any():
             term = spelt(fluxes[worst[falling.argmax()]])
             yield (

@@ -20,7 +20,7 @@ from models.model import Model
 
 @dataclass(frozen=True)
 class DiseaseFree:
-    """`state` was reached from `placement @ sources_of(model)`, by letting the `free` states settle.
+    """`state` is `placement @ sources_of(model)`, once the `free` states have settled.
 
     `scaled` masks the populations that grow or shrink for ever, held at their initial size.
     """

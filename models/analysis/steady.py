@@ -69,10 +69,11 @@ class Steady:
         self.live = ~field.tallies
         self.populations = [members & self.live for members in groups(transfers(field))]
         self.populations = [members for members in self.populations if members.any()]
-        sizes = np.maximum(np.abs(reference), np.abs(field.model.initial_state))
-        self.scale = np.full(len(sizes), sizes[self.live].max(initial=0) or 1.0)
+        sizes, initial = np.abs(reference), np.abs(field.model.initial_state)
+        whole = sizes[self.live].max(initial=0) or initial.max() or 1.0
+        self.scale = np.full(len(sizes), whole)
         for members in self.populations:
-            self.scale[members] = sizes[members].max() or self.scale[members]
+            self.scale[members] = sizes[members].max() or max(whole, initial[members].max())
         rng = np.random.default_rng(0)
         self._probes = self.scale * rng.uniform(0.05, 0.5, (3, len(sizes))) * self.live
         self.scaled: list[np.ndarray] = []

@@ -185,7 +185,7 @@ def _clipped(rule: Characterisation, control: Control, notation: Notation) -> li
     if control.hold is not None:
         opening = rf"\Big({_PERIOD} {_bracketed(bottom)} \, dt\Big)^{{-1}} {_PERIOD} \Big["
         pieces = _wrapped(top, opening, r"\Big] \, dt")
-    elif rule.denominator.is_Number and len(top) == 1:
+    elif len(top) == 1 and (rule.denominator.is_Number or r"\frac" in top[0]):
         pieces = notation.terms(Add(*rule.numerator) / rule.denominator)
     elif len("".join(top)) > 260:
         pieces = _wrapped(top, rf"\frac{{1}}{{{bottom}}} \Big[", r"\Big]")

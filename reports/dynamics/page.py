@@ -102,6 +102,6 @@ def _evidence(analysis: Analysis) -> list[str | Math]:
         text.append("The formula agrees with the computed eigenvalue to 8 digits or more. ")
     if analysis.equilibria:
         worst = max(np.finfo(float).eps, *(each.residual for each in analysis.equilibria))
-        text += ["At each equilibrium, every rate is within ", number_text(worst, 1)]
-        text.append(" of zero, relative to its flows.")
+        text += ["Each steady state meets its equations to ", number_text(worst, 1)]
+        text.append(", relative to the flows in them.")
     return text

@@ -125,6 +125,11 @@ def test_the_direction_changes_at_the_critical_reinfection(reinfection, factor, 
     assert bifurcation_diagram(reinfection.with_values(p=factor * critical)).direction == direction
 
 
+def test_an_initial_state_far_from_the_disease_free_size(reinfection):
+    diagram = bifurcation_diagram(reinfection.with_values(Lambda=1e-6))
+    assert (diagram.direction, len(diagram.folds), len(diagram.crossings)) == ("backward", 1, 2)
+
+
 def test_a_parameter_that_leaves_r0_alone(reinfection):
     (fold,) = bifurcation_diagram(reinfection, "p").folds
     a, b, c = reinfection_quadratic({**reinfection.values, "p": fold.value}, 8)
