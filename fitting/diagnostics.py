@@ -91,7 +91,7 @@ def _about_residuals(noise: Noise, series: Series, fit: FittedSeries) -> Iterato
         )
     if isinstance(noise, Gaussian) and np.ptp(fit.fitted) > np.abs(errors).mean():
         ranks = np.abs([errors, fit.fitted]).argsort().argsort()
-        if np.corrcoef(ranks)[0, 1] > critical:
+        if np.corrcoef(ranks[0], ranks[1])[0, 1] > critical:
             yield (
                 f"The scatter of '{fit.column}' grows with its size, where least squares takes it "
                 "as constant, so the intervals may be too narrow. For counts, give --likelihood "

@@ -139,7 +139,7 @@ def main(
     loaded = load_model(model).with_values(settings)
     path = out or cli.default_folder(loaded.name, "fit")
     with ResultsFolder(path, "fit", [model, data]) as folder:
-        with cli.progress("Fitting") as advance:
+        with cli.progress("Steps of the fit") as advance:
             fit = fit_model(
                 loaded, data, reading=reading, progress=lambda note: advance(note=note), **options
             )
@@ -155,6 +155,10 @@ def _inputs(
     """What made this fit, under the options' own names."""
     flags = {"first": "from", "last": "to"}
     given = {flags.get(key, key): value for key, value in options.items() if value or key == "seed"}
+    if bounds := options["bounds"]:
+        given["bounds"] = [
+            f"{n}={low}..{high}".replace("None", "") for n, (low, high) in bounds.items()
+        ]
     return {"model": model, "data": data, "set": settings, **dict(sorted(given.items()))}
 
 

@@ -74,6 +74,20 @@ def make_clock(model: Model, times: Times, origin: float, data_unit: str) -> Clo
     return Clock(times, origin, model.start, DAYS[unit], months)
 
 
+def calendar_code(numbers: np.ndarray) -> str:
+    """If these times, in the file's order, pass a new year in code, a clause that says so."""
+    years, parts = np.divmod(numbers, 100)
+    if np.isin(years, range(1900, 2100)).all() and np.isin(parts, range(1, 54)).all():
+        joined = f"times such as {numbers[0]:.0f} look like a year joined to a week or month"
+        return joined if np.ptp(years) else ""
+    steps = np.diff(numbers)
+    breaks = np.flatnonzero(steps != 1)
+    if len(breaks) == 1 and numbers[breaks[0]] in (12, 52, 53) and numbers[breaks[0] + 1] == 1:
+        restart = f"the times start again at 1 after {numbers[breaks[0]]:.0f}, as in a new year"
+        return restart if numbers[0] > 1 else ""
+    return ""
+
+
 def month_numbers(days: np.ndarray) -> np.ndarray:
     return np.floor(days).astype(int).astype("datetime64[D]").astype("datetime64[M]").astype(int)
 

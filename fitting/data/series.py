@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitting.data.clock import DAYS, Clock, make_clock, unit_named
+from fitting.data.clock import DAYS, Clock, calendar_code, make_clock, unit_named
 from fitting.data.observations import Observation
 from fitting.data.periods import MARKS, reporting_periods, uneven_step
 from models.errors import InputError, suggest
@@ -13,6 +13,7 @@ from models.model import Model
 from models.tabular import DataTable, Times
 
 MOST_ROWS = 20_000
+LARGEST_VALUE = 1e50
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ def assemble(
     timing = replace(timing, column=table.column(timing.column))
     table = _timed_rows(table, timing.column, [each.column for each in observations])
     times = table.times(timing.column)
+    if not times.dates and not timing.unit and (problem := calendar_code(times.values)):
+        raise InputError(
+            f"{table.origin}, column '{timing.column}': {problem}. Write weeks as 2020-W53 and "
+            "months as 2020-12, or give --time-unit if these are plain numbers."
+        )
     order = np.argsort(times.values, kind="stable")
     times = replace(times, values=times.values[order])
     _refuse_repeats(table, timing.column, times, order, [each.column for each in observations])
@@ -169,6 +175,11 @@ def _series(
             "Check --where, --from, --to and --origin."
         )
     places = tuple(table.place(row, column) for row in order[keep])
+    for row in np.flatnonzero(np.abs(values[keep]) > LARGEST_VALUE):
+        raise InputError(
+            f"{places[row]}: the value is beyond the limit of {LARGEST_VALUE:g}. If it stands for "
+            "a missing one, leave the cell empty."
+        )
     if observation.cumulate and not observation.per_period:
         _refuse_gaps(table, column, order, keep, clock)
     values = np.cumsum(values[keep]) if observation.cumulate else values[keep]

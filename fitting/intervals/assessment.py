@@ -101,7 +101,7 @@ class _Assessor:
 
     def _profile(self, name: str, target: Target, limit: float, rivals: list[Point]) -> Profiler:
         return Profiler(
-            target, self.best, limit, rivals, lambda _: self.progress(f"profile of {name}")
+            target, self.best, limit, rivals, lambda: self.progress(f"profile of {name}")
         )
 
     def _r0_target(self) -> DerivedTarget | None:

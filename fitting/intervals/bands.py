@@ -17,7 +17,7 @@ from fitting.intervals.assessment import Assessment
 from models.errors import SolveError
 from models.results.fit import Band, FittedSeries
 
-_CURVE_POINTS = 240
+_CURVE_POINTS = (240, 2000)
 
 
 def fitted_series(result: Assessment, clock: Clock, level: float) -> list[FittedSeries]:
@@ -26,12 +26,12 @@ def fitted_series(result: Assessment, clock: Clock, level: float) -> list[Fitted
     mean, slopes = problem.influence(result.best)
     residuals = -noise.residuals(problem.data, mean)[0]
     spread = math.sqrt(result.threshold) * covariance_root(slopes)
-    fitted = []
+    known, fitted = math.isfinite(result.threshold), []
     for index, (each, part, (times, curve, curve_slopes)) in enumerate(
         zip(series, parts_of(series), _curves(result, clock), strict=True)
     ):
-        size = _noise_level(noise, index) if math.isfinite(result.threshold) else None
-        reach = np.linalg.norm(curve_slopes @ spread, axis=1) + 0 * result.threshold
+        size = _noise_level(noise, index) if known else None
+        reach = np.linalg.norm(curve_slopes @ spread, axis=1) if known else np.nan * curve
         confidence, prediction = _limits(noise, size, curve, reach, result.threshold, level)
         if min(each.values.min(), curve.min()) >= -1e-9 * np.abs(curve).max():
             confidence, prediction = np.maximum(confidence, 0), np.maximum(prediction, 0)
@@ -48,7 +48,7 @@ def fitted_series(result: Assessment, clock: Clock, level: float) -> list[Fitted
                 model_times=each.instants[0],
                 observed=each.values,
                 fitted=mean[part],
-                residuals=residuals[part] + 0 * result.threshold,
+                residuals=residuals[part] if known else np.nan * mean[part],
                 band=Band(_shown(times, clock), curve, confidence, prediction),
                 noise=math.inf if interval and size == noises.DISPERSIONS[1] else size,
                 noise_interval=interval,
@@ -63,7 +63,8 @@ def _curves(result: Assessment, clock: Clock) -> list[tuple[np.ndarray, np.ndarr
     def fine(series: Series) -> Series:
         if series.observation.per_period:
             return series
-        times = np.linspace(clock.origin, series.times[-1], _CURVE_POINTS)
+        count = int(np.clip(4 * len(series.times), *_CURVE_POINTS))
+        times = np.linspace(clock.origin, series.times[-1], count)
         instants = np.maximum(clock.to_model(np.array([times] * 3)), clock.start)
         return replace(series, times=times, instants=instants)
 

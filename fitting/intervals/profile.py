@@ -1,13 +1,12 @@
 """Profile likelihood: move one quantity, refit the rest, and see where the fit becomes too poor."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fitting.estimation.problem import Point
-from fitting.estimation.search import Progress
 from fitting.intervals.targets import Target
 from models.results.fit import Profile
 
@@ -55,7 +54,12 @@ class Profiler:
     """Walks both ways from the best fit. A clearly better one raises `BetterFitFound`."""
 
     def __init__(
-        self, target: Target, best: Point, threshold: float, rivals: list[Point], progress: Progress
+        self,
+        target: Target,
+        best: Point,
+        threshold: float,
+        rivals: list[Point],
+        progress: Callable[[], None],
     ) -> None:
         self.target, self.best, self.threshold = target, best, threshold
         self.rivals, self.progress = rivals, progress
@@ -98,7 +102,7 @@ class Profiler:
         return _Stop(reached if asked is None else asked, reached, self._height(point), point)
 
     def _visit(self, position: float, guesses: list[np.ndarray]) -> _Stop | None:
-        self.progress("")
+        self.progress()
         point = self.target.solve(position, guesses, self.accuracy)
         for _ in range(3):  # an unfinished refit overstates the height, and so narrows the interval
             if point is None or self._finished(point) or self._height(point) < 1:

@@ -1,6 +1,7 @@
 """The quantities that are profiled: an unknown, held fixed, or R0, held by a penalty."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +14,7 @@ _FAR = 1e4  # an interval that holds a value this many times larger, or smaller,
 _STIFFNESS = 20.0
 
 
-class Target:
+class Target(ABC):
     """Profiles step along `position`, which is logarithmic in the quantity but linear near zero."""
 
     def __init__(
@@ -37,12 +38,12 @@ class Target:
     def value_at(self, position: float) -> float:
         return float(np.clip(self.unit * math.sinh(position), *self.bounds))
 
-    def value(self, point: Point) -> float:
-        raise NotImplementedError
+    @abstractmethod
+    def value(self, point: Point) -> float: ...
 
+    @abstractmethod
     def solve(self, position: float, guesses: list[np.ndarray], accuracy: float) -> Point | None:
         """The best fit with the quantity at, or close to, this position."""
-        raise NotImplementedError
 
 
 class UnknownTarget(Target):

@@ -1,5 +1,7 @@
 """Figures of a fit: the curve among the data, the residuals and the profiles."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -12,7 +14,7 @@ from models.model import Model
 from models.results.fit import Estimate, Fit, FittedSeries
 
 _LOGARITHMIC_BEYOND = 30  # the ratio of a profile's ends
-_RULE = {"color": "0.45", "linewidth": 0.7}
+_RULE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7}
 
 
 def plot_fit(fit: Fit) -> Figure:
@@ -30,9 +32,8 @@ def plot_fit(fit: Fit) -> Figure:
                 label = f"{percent} band for {subject}"
                 panel.fill_between(band.times, *limits, color=shade, linewidth=0, label=label)
         _keep_data_in_view(panel, np.r_[series.observed, band.fitted])
-        state = fit.model.states.get(series.expression)
         panel.set_title(plain_label(f"{series.expression} against {series.label}"))
-        panel.set_ylabel(axis_label(series.label, state.unit if state else ""))
+        panel.set_ylabel(plain_label(series.label))
     shared_legend(figure)
     return figure
 
@@ -55,15 +56,17 @@ def plot_residuals(fit: Fit) -> Figure:
 def plot_profiles(fit: Fit) -> Figure:
     """Needs at least one quantity with a profile."""
     profiled = [each for each in fit.quantities if each.profile]
-    figure, axes = panels(len(profiled), height=2.3 if len(profiled) == 1 else None)
+    figure, axes = panels(len(profiled), height=2.0)
     for estimate, panel in zip(profiled, axes, strict=True):
         _profile(panel, estimate, fit.level)
-        panel.set_xlabel(axis_label(*name_and_unit(fit.model, estimate.name)))
+        name, unit = _name_and_unit(fit.model, estimate.name)
+        panel.set_title(plain_label(f"{name}: {estimate.verdict}"))
+        panel.set_xlabel(axis_label(name, unit))
     shared_legend(figure)
     return figure
 
 
-def name_and_unit(model: Model, name: str) -> tuple[str, str]:
+def _name_and_unit(model: Model, name: str) -> tuple[str, str]:
     """A state's name stands for its initial value."""
     if name in model.states:
         return f"{name}(0)", model.states[name].unit
@@ -80,7 +83,7 @@ def _profile(panel: Axes, estimate: Estimate, level: float) -> None:
         np.interp(steps, np.arange(len(profile.values)), each)
         for each in (profile.values, np.sqrt(profile.rises))
     )
-    style = {"color": COLOURS[0], "linewidth": 1.3, "markersize": 2.5}
+    style: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.3, "markersize": 2.5}
     panel.plot(values, roots**2, "o-", markevery=12, label="profile, with its refits", **style)
     panel.axhline(profile.threshold, linestyle="--", label=f"{100 * level:g} % threshold", **_RULE)
     panel.plot(estimate.value, 0, "D", color=COLOURS[1], markersize=4, label="estimate")
@@ -97,7 +100,6 @@ def _profile(panel: Axes, estimate: Estimate, level: float) -> None:
         panel.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
     panel.set_ylim(-0.05 * top, top)
     panel.set_ylabel("rise in deviance")
-    panel.set_title(plain_label(estimate.verdict))
 
 
 def _series_panels(fit: Fit, height: float) -> tuple[Figure, list[Axes]]:
@@ -113,7 +115,9 @@ def _series_panels(fit: Fit, height: float) -> tuple[Figure, list[Axes]]:
 
 
 def _date_axis(panel: Axes, column: str, dates: np.ndarray, most_ticks: int) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=most_ticks)
+    # Round days of the month would crowd together where one month meets the next.
+    long = bool(dates[-1] - dates[0] > np.timedelta64(120, "D"))
+    locator = AutoDateLocator(minticks=3, maxticks=most_ticks, interval_multiples=long)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
     wraps = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     panel.xaxis.set_major_locator(locator)
@@ -124,9 +128,9 @@ def _date_axis(panel: Axes, column: str, dates: np.ndarray, most_ticks: int) -> 
     panel.set_xlabel(axis_label(column, "–".join(years)))
 
 
-def _points(panel: Axes, series: FittedSeries, values: np.ndarray, **more: object) -> None:
+def _points(panel: Axes, series: FittedSeries, values: np.ndarray, **more: Any) -> None:
     size = 3.5 if len(values) < 80 else 1.8
-    panel.plot(series.times, values, "o", color="black", markersize=size, **more)  # type: ignore[arg-type]
+    panel.plot(series.times, values, "o", color="black", markersize=size, **more)
 
 
 def _keep_data_in_view(panel: Axes, values: np.ndarray) -> None:

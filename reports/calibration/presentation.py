@@ -20,12 +20,12 @@ Words = list[str | Math]
 def fit_report(fit: Fit, inputs: Mapping[str, Any] | None = None, figures: bool = True) -> Report:
     blocks: list[Block] = [Note(each, warning=True) for each in _warnings(fit)]
     blocks += [Heading("Estimates"), tables.estimates_table(fit)]
-    if figures and any(each.profile for each in fit.quantities):
-        blocks.append(_profiles(fit))
     blocks += [Heading("The model against the data"), tables.series_table(fit)]
     blocks += map(Note, [_setting(fit), *fit.notes])
     if figures:
         blocks += _pictures(fit)
+    if figures and any(each.profile for each in fit.quantities):
+        blocks.append(_profiles(fit))
     title = f"{fit.model.title or fit.model.name}: fit to data"
     return Report(title, _finding(fit), blocks, provenance(inputs or {}), _evidence(fit))
 
