@@ -142,6 +142,14 @@ class Model:
         lower, upper = np.array(pairs, float).reshape(-1, 2).T
         return lower, upper
 
+    def periods(self, control: str) -> np.ndarray | None:
+        """The times at which a held control may change; None if it is not held."""
+        if (hold := self.controls[control].hold) is None:
+            return None
+        period = self.number(hold)
+        count = np.ceil((self.end_range[1] - self.start) / period - 1e-6)
+        return self.start + period * np.arange(1, count)
+
     @property
     def state_symbols(self) -> tuple[Symbol, ...]:
         return tuple(map(Symbol, self.states))
@@ -181,6 +189,13 @@ class Model:
                 (), 'there is nothing to optimise. Add [objective], as in running = "I + u^2".'
             )
         return self.objective
+
+    def required_economics(self) -> Economics:
+        if self.economics is None:
+            raise self.origin.error(
+                (), "there are no costs and effects. Add [economics], with cost and burden."
+            )
+        return self.economics
 
     def expand(self, expression: Expr, *, parameters: bool = False) -> Expr:
         """Write out the definitions; with `parameters`, also those made of other parameters."""

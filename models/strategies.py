@@ -61,6 +61,12 @@ def select_strategies(
     return list(by_name.values())
 
 
+def is_implied(model: Model, strategy: Strategy, choices: Iterable[StrategyChoice]) -> bool:
+    """Whether this is the baseline that `select_strategies` adds unasked."""
+    asked = [find_strategy(model, each) for each in list(choices) or model.strategies or [None]]
+    return not strategy.controls and strategy not in asked
+
+
 def _combinations(model: Model) -> list[Strategy]:
     count = len(model.controls)
     if count > MAX_CONTROLS_TO_COMBINE:

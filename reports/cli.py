@@ -96,6 +96,12 @@ set_option = click.option(
     callback=_assignments,
     help="Change one of the model's values for this run. Repeatable.",
 )
+wtp_option = click.option(
+    "--wtp",
+    type=FiniteFloat(min=0),
+    metavar="AMOUNT",
+    help="Name the best strategy at this willingness to pay per unit of effect.",
+)
 no_figures_option = click.option("--no-figures", is_flag=True, help="Draw no figures (quicker).")
 
 

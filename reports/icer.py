@@ -10,12 +10,7 @@ from reports import cli
 
 @cli.command
 @click.argument("table", type=click.Path(path_type=Path, readable=False))
-@click.option(
-    "--wtp",
-    type=cli.FiniteFloat(min=0),
-    metavar="AMOUNT",
-    help="Name the best strategy at this willingness to pay per unit of effect.",
-)
+@cli.wtp_option
 @click.option("--baseline", metavar="NAME", help="The strategy that stepwise ICERs start from.")
 @click.option("--strategy", metavar="COLUMN", help="The column of strategies' names.")
 @click.option("--cost", metavar="COLUMN", help="The column of costs.")

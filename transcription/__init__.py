@@ -1,5 +1,38 @@
 """How a problem is solved: collocation with IPOPT, the sweep, and studies of strategies."""
 
-from _epicontrol_launch import prepare_command
+from typing import TYPE_CHECKING
+
+from _epicontrol_launch import lazy_exports, prepare_command
 
 prepare_command(__name__)
+
+if TYPE_CHECKING:
+    from models.results.solution import Solution
+    from models.results.study import Study
+    from transcription.comparison import compare_methods
+    from transcription.direct import solve_direct
+    from transcription.direct.pyomo_problem import PyomoProblem
+    from transcription.study import solve_study
+    from transcription.sweep import solve_sweep
+
+__all__ = [
+    "PyomoProblem",
+    "Solution",
+    "Study",
+    "compare_methods",
+    "solve_direct",
+    "solve_study",
+    "solve_sweep",
+]
+
+__getattr__ = lazy_exports(
+    {
+        "PyomoProblem": "transcription.direct.pyomo_problem",
+        "Solution": "models.results.solution",
+        "Study": "models.results.study",
+        "compare_methods": "transcription.comparison",
+        "solve_direct": "transcription.direct",
+        "solve_study": "transcription.study",
+        "solve_sweep": "transcription.sweep",
+    }
+)

@@ -4,9 +4,11 @@ import numbers
 
 from models.errors import InputError
 
+METHODS = ("direct", "sweep")
 TIGHTEST_TOLERANCE = 1e-10
 LOOSEST_TOLERANCE = 0.1
 MOST_ELEMENTS = 20_000
+MOST_STARTS = 1000
 # A mesh that the user fixes cannot be refined to the tolerance, but must still be this good.
 FIXED_MESH_TOLERANCE = 1e-3
 

@@ -1,19 +1,28 @@
 """The options that the commands of this package share. It imports nothing heavy."""
 
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from models.errors import InputError
 from reports.cli import FiniteFloat
-from transcription.arguments import LOOSEST_TOLERANCE, MOST_ELEMENTS, TIGHTEST_TOLERANCE
+from transcription.arguments import (
+    LOOSEST_TOLERANCE,
+    MOST_ELEMENTS,
+    MOST_STARTS,
+    TIGHTEST_TOLERANCE,
+)
 
 if TYPE_CHECKING:
     from models.model import Model
     from models.parts import Strategy
 
 Command = Callable[..., Any]
+
+_MOST_VALUES = 200
 
 
 def strategy_options(function: Command) -> Command:
@@ -54,6 +63,64 @@ def accuracy_options(function: Command) -> Command:
         help="Use a uniform mesh of N elements, and do not refine it.",
     )(function)
     return tolerance_option(function)
+
+
+starts_option = click.option(
+    "--starts",
+    type=click.IntRange(1, MOST_STARTS),
+    default=1,
+    metavar="N",
+    help="Start the direct method from N points, to find other local optima.",
+)
+
+
+class Variation(NamedTuple):
+    name: str
+    values: tuple[float, ...]
+
+
+def _variation(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> Variation | None:
+    if not given:
+        return None
+    if len(given) > 1:
+        raise click.BadParameter("give it once: one quantity can be varied at a time.")
+    name, _equals, listing = given[0].replace("−", "-").partition("=")
+    try:
+        if ":" in listing:
+            first, last, count = listing.split(":")
+            steps = max(min(int(count), _MOST_VALUES + 1) - 1, 1)
+            step = (float(last) - float(first)) / steps
+            values = [float(f"{float(first) + k * step:.12g}") for k in range(steps + 1)]
+        else:
+            values = [float(Fraction(v)) if "/" in v else float(v) for v in listing.split(",")]
+    except (ValueError, ZeroDivisionError):
+        raise click.BadParameter(
+            f"'{given[0]}' is neither a list such as q=0.85,0.9 nor a range such as budget=100:500:9."
+        ) from None
+    if len(values) > _MOST_VALUES:
+        raise click.BadParameter(f"the limit is {_MOST_VALUES} values.")
+    return Variation(name.strip(), tuple(dict.fromkeys(values)))
+
+
+vary_option = click.option(
+    "--vary",
+    multiple=True,
+    metavar="NAME=VALUES",
+    callback=_variation,
+    help="Solve for each value of anything that --set can change: q=0.85,0.9,0.95, or "
+    "budget=100:500:9 for nine even steps.",
+)
+
+
+def variants(
+    model: "Model", vary: Variation | None, settings: Mapping[str, str]
+) -> dict[float, "Model"]:
+    """The model at each value; without `vary`, the model itself."""
+    if vary is None:
+        return {0.0: model}
+    if vary.name in settings:
+        raise InputError(f"'{vary.name}' is given to both --set and --vary. Drop one.")
+    return {value: model.with_values({vary.name: value}) for value in vary.values}
 
 
 def load_problem(

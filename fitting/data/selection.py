@@ -2,6 +2,7 @@
 
 import operator
 import re
+import unicodedata
 
 import numpy as np
 
@@ -24,12 +25,29 @@ def select(table: DataTable, condition: str) -> DataTable:
     if sign in _COMPARISONS:
         return _compare(table, column, {sign: value})
     try:
-        return table.where(column, value)  # first, since 15-24 may be an age group's name
+        chosen = table.where(column, value)  # first, since 15-24 may be an age group's name
     except InputError:
         for pattern in _RANGES:
             if (ends := re.fullmatch(pattern, value)) and _holds_times(table, column):
                 return between(table, column, ends[1].strip(), ends[2].strip())
         raise
+    _refuse_near_misses(table, column, value)
+    return chosen
+
+
+def _refuse_near_misses(table: DataTable, column: str, value: str) -> None:
+    """A stray full stop or footnote mark would drop a row unseen, and might move the origin."""
+
+    def bare(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).casefold().strip(" .,;:*†‡'\"")
+
+    kept, wanted = set(table.where(column, value).text(column)), bare(value)
+    for row, text in enumerate(table.text(column)):
+        if text not in kept and bare(text) == wanted and any(map(str.isalpha, wanted)):
+            raise InputError(
+                f"{table.place(row, column)}: '{text}' is almost '{value}', so it is in doubt "
+                "whether --where means this row. Spell them alike, or clearly apart."
+            )
 
 
 def between(table: DataTable, column: str, first: str, last: str) -> DataTable:

@@ -19,7 +19,7 @@ LIKELIHOODS = ("least-squares", "poisson", "negative-binomial")
 LEAST_MEAN = 1e-6  # of a count; below it the integrator's rounding would show
 DISPERSIONS = (1e-3, 1e7)  # at the upper end a negative binomial is a Poisson
 _LEAST_NOISE = 1e-6  # of a series' size, so that exact data still have a likelihood
-LEAST_FREEDOM = 2.0  # from fewer degrees of freedom, a series' own noise cannot be estimated
+_LEAST_FREEDOM = 2.0  # from fewer degrees of freedom, a series' own noise cannot be estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Gaussian:
         sizes = _sizes(data, self.parts)
         squares = np.array([np.sum((mean - data)[part] ** 2) for part in self.parts])
         freedom = np.array([np.sum(1 - leverage[part]) for part in self.parts])
-        own = freedom >= LEAST_FREEDOM
+        own = freedom >= _LEAST_FREEDOM
         pool = own if own.any() else ~own
         relative = np.sum((squares / sizes**2)[pool]) / max(freedom[pool].sum(), 1e-3)
         variances = np.where(own, squares / np.maximum(freedom, 1), relative * sizes**2)
@@ -153,9 +153,14 @@ class NegativeBinomial(Poisson):
 
     def refitted(self, data: np.ndarray, mean: np.ndarray, leverage: np.ndarray) -> Self:
         levels = [_best_dispersion(data[part], mean[part]) for part in self.parts]
-        freedom = max(float(np.sum(1 - leverage)), 1e-3)
+        points = sum(
+            _telling_points(mean[part], leverage[part], k)
+            for part, k in zip(self.parts, levels, strict=True)
+        )
+        fitted = float(leverage.sum())
+        freedom = max(points - fitted, 1.0)
         return replace(
-            self, levels=np.array(levels), freedom=freedom, understated=len(data) / freedom
+            self, levels=np.array(levels), freedom=freedom, understated=1 + fitted / freedom
         )
 
     def change_from(self, other: Self) -> float:
@@ -215,6 +220,14 @@ def _best_dispersion(data: np.ndarray, mean: np.ndarray) -> float:
     ends = np.log(DISPERSIONS)
     best = minimize_scalar(loss, bounds=ends, method="bounded", options={"xatol": 1e-7})
     return DISPERSIONS[1] if loss(ends[1]) < best.fun + 1e-4 else math.exp(best.x)
+
+
+def _telling_points(mean: np.ndarray, leverage: np.ndarray, k: float) -> float:
+    """How many points measure the variance where it matters: small counts say little about k."""
+    mean = np.maximum(mean, LEAST_MEAN)
+    share = mean / (mean + k)  # of each variance, the part that k governs
+    telling = np.sum((share / np.average(share, weights=leverage + 1e-12)) ** 2)
+    return min(float(telling), len(mean))
 
 
 def _divergence(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitting.estimation.descent import descend
-from fitting.estimation.noise import LEAST_FREEDOM, Gaussian, parts_of
+from fitting.estimation.noise import Gaussian, parts_of
 from fitting.estimation.problem import Point, Problem, leverages
 from fitting.estimation.search import Progress
 from models.errors import SolveError
@@ -46,15 +46,11 @@ def _simulator(
     noise, series = problem.noise, problem.predictor.series
     mean, slopes = problem.influence(best)
     running = [p for p, s in zip(parts_of(series), series, strict=True) if s.observation.running]
-    steps, errors = mean.copy(), problem.data - mean
+    steps, deviations, spare = mean.copy(), noise.deviation(mean), 1 - leverages(slopes)
     for part in running:
-        steps[part], errors[part] = np.diff(mean[part], prepend=0), np.diff(errors[part], prepend=0)
-    spare = 1 - leverages(slopes)
-    # Each point keeps the size of its own residual, so that uneven scatter stays uneven.
-    deviations = np.abs(errors) / np.sqrt(np.maximum(spare, 0.1))
-    for part in noise.parts:
-        if spare[part].sum() < LEAST_FREEDOM:
-            deviations[part] = noise.deviation(mean)[part]
+        steps[part] = np.diff(mean[part], prepend=0)
+        errors = np.diff(problem.data[part], prepend=0) - steps[part]
+        deviations[part] = np.sqrt(errors @ errors / max(spare[part].sum(), 1.0))
 
     def simulate() -> np.ndarray:
         if isinstance(noise, Gaussian):

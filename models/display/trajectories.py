@@ -1,5 +1,6 @@
 """States and controls against time."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 
 from models.display.escaping import plain_label
 from models.display.style import axis_label, line_style, panels, shared_legend
+from models.display.symbols import Notation
 from models.model import Model
 
 
@@ -31,11 +33,23 @@ def label_panel(panel: Axes, model: Model, name: str) -> None:
     """Title and axes for a state or control against time."""
     part = model.states[name] if name in model.states else model.controls[name]
     panel.set_title(plain_label(part.description))
-    panel.set_ylabel(axis_label(name, part.unit))
+    panel.set_ylabel(symbol_label(model, name))
     panel.set_xlabel(axis_label("time", model.time.unit))
     panel.margins(x=0)
     if name in model.controls:
         show_limits(panel, [model.limits(part)])
+
+
+def symbol_label(model: Model, name: str, *, described: bool = False, unit: bool = True) -> str:
+    """`description, symbol (unit)` for a parameter, state or control."""
+    part = model.parameters.get(name) or model.states.get(name) or model.controls[name]
+    before = f"{part.description}, " if described and part.description else ""
+    after = f" ({part.unit})" if unit and part.unit else ""
+    code = Notation(model).name(name)
+    # A label wraps only if it holds no mathematics, and matplotlib sets only simple mathematics.
+    if len(before + name + after) > 45 or len(name) > 20 or re.search(r"\\text|\\_|'", code):
+        return plain_label(before + name + after)
+    return f"{plain_label(before)}${code}${plain_label(after)}"
 
 
 def show_limits(panel: Axes, limits: Sequence[tuple[float, float]]) -> None:

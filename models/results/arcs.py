@@ -26,7 +26,18 @@ def find_arcs(controls: Curves, index: int, lower: float, upper: float) -> tuple
     values = controls.within(fractions)[..., index].ravel()
     extent = upper - lower if np.isfinite(upper - lower) else np.inf
     margin = _AT_LIMIT * min(extent, np.abs(values).max())
-    level = np.where(values <= lower + margin, -1, (values >= upper - margin).astype(int))
+
+    def levels(at: np.ndarray) -> np.ndarray:
+        return np.where(at <= lower + margin, -1, (at >= upper - margin).astype(int))
+
+    # A polynomial may sag between two nodes that are both at a limit; the control does not.
+    nodes = controls.times_within(controls.nodes).ravel()
+    inside = controls.times_within(np.maximum(fractions, 1e-6)).ravel()
+    by_nodes = np.interp(inside, nodes, levels(controls.values[..., index].ravel()))
+    level = np.where(np.abs(by_nodes) == 1, by_nodes, levels(values)).astype(int)
+    # Touching a limit at one instant is not resting on it.
+    same = level[1:] == level[:-1]
+    level[~(np.r_[same, False] | np.r_[False, same])] = 0
     changes = np.flatnonzero(np.diff(level))
     borders = [times[0], *(times[changes] + times[changes + 1]) / 2, times[-1]]
     kinds = [_KINDS[each] for each in level[np.r_[0, changes + 1]]]

@@ -1,6 +1,6 @@
-"""The states that can dwindle without ever reaching zero, as infection does under a lockdown.
+"""The groups of states that can dwindle and grow back, as infection does around a lockdown.
 
-They can also grow back from 1e-30, so only their relative error is of any use.
+They can return from 1e-30, so only their relative error is of any use.
 """
 
 from functools import lru_cache
@@ -9,33 +9,34 @@ import numpy as np
 
 from models.model import Model
 
-_SAMPLES = 12
+Group = tuple[int, ...]
+
+_SAMPLES = 8
 _TINY = 1e-100
 
 
 @lru_cache(maxsize=16)
-def dwindling_states(model: Model) -> np.ndarray:
-    """A mask over the states, found by probing the rates at seeded random points.
+def dwindling_groups(model: Model) -> tuple[Group, ...]:
+    """The smallest sets of non-negative states that nothing feeds once they are all gone.
 
-    These states stay positive and can grow, but nothing feeds them once they are all gone. One that starts at
-    zero counts only if it is fed from the start and feeds another, as a latent class does.
+    They are found by probing the rates at seeded random points: E and I in an SEIR model, or one
+    group for each independent strain.
     """
     initial, probe = model.initial_state, _Probe(model)
-    closed = initial >= 0
-    while True:
-        unfed = (np.abs(probe.rates(probe.states * np.where(closed, _TINY, 1)[:, None])) < _TINY**0.9)
-        kept = closed & unfed.all(axis=1) & (probe.inflows() >= 0).all(axis=1)
-        if (kept == closed).all():
-            break
-        closed = kept
-    closed &= probe.can_grow()
-    found = closed & (initial > 0)
-    waiting = set(np.flatnonzero(closed & ~found & (probe.inflows(model.off_values) > 0).all(axis=1)))
-    while feeding := {i for i in waiting if probe.feeds(i)[found].any()}:
-        found[list(feeding)] = True
-        waiting -= feeding
-    found.flags.writeable = False
-    return found
+    remaining, groups = (initial >= 0) & probe.stays_positive(), []
+
+    def is_alive(members: np.ndarray) -> bool:
+        return bool(initial[members].sum() > 0 and (probe.far_rates[members] > 0).any())
+
+    while is_alive(group := probe.unfed_part(remaining)):
+        for index in np.argsort(-initial, kind="stable"):  # the many susceptibles go first
+            if group[index]:
+                smaller = probe.unfed_part(group & (np.arange(len(group)) != index))
+                group = smaller if is_alive(smaller) else group
+        if probe.can_grow(group):
+            groups.append(tuple(np.flatnonzero(group).tolist()))
+        remaining &= ~group
+    return tuple(groups)
 
 
 class _Probe:
@@ -49,22 +50,26 @@ class _Probe:
         lower = np.where(np.isfinite(limits[:, 0]), limits[:, 0], np.minimum(limits[:, 1], 1) - 2)
         upper = np.where(np.isfinite(limits[:, 1]), limits[:, 1], lower + 2)
         self.controls = generator.uniform(lower, upper, (_SAMPLES, len(lower))).T
+        spread = 1e4 ** generator.uniform(-1, 1, (len(sizes), 30, _SAMPLES))
+        self.far_rates = self.rates(self.states[:, None] * spread)
 
-    def rates(self, states: np.ndarray, controls: np.ndarray | None = None) -> np.ndarray:
-        times = np.broadcast_to(self.times, states.shape[1:])
-        return self.function(times, states, self.controls if controls is None else controls)
+    def rates(self, states: np.ndarray) -> np.ndarray:
+        return self.function(np.broadcast_to(self.times, states.shape[1:]), states, self.controls)
 
-    def inflows(self, controls: np.ndarray | None = None) -> np.ndarray:
-        """`[state, sample]`: each state's rate when it alone is empty."""
+    def stays_positive(self) -> np.ndarray:
         emptied = self.states[:, None] * (1 - np.eye(len(self.states)))[..., None]
-        return np.einsum("iis->is", self.rates(emptied, controls))
+        return ~(np.einsum("iis->is", self.rates(emptied)) < 0).any(axis=1)
 
-    def can_grow(self) -> np.ndarray:
-        spread = 1e4 ** np.random.default_rng(0).uniform(-1, 1, (len(self.states), 30, _SAMPLES))
-        return (self.rates(self.states[:, None] * spread) > 0).any(axis=(1, 2))
+    def unfed_part(self, members: np.ndarray) -> np.ndarray:
+        """The largest subset whose rates all vanish with it."""
+        while members.any():
+            rates = self.rates(self.states * np.where(members, _TINY, 1)[:, None])
+            kept = members & (np.abs(rates) < _TINY**0.9).all(axis=1)
+            if (kept == members).all():
+                break
+            members = kept
+        return members
 
-    def feeds(self, index: int) -> np.ndarray:
-        """Whether more of this state raises each state's rate."""
-        more = self.states.copy()
-        more[index] *= 2
-        return (self.rates(more) > self.rates(self.states)).all(axis=1)
+    def can_grow(self, members: np.ndarray) -> bool:
+        rates = self.far_rates[members]
+        return bool((rates.sum(axis=0) > 1e-9 * np.abs(rates).sum(axis=0)).any())

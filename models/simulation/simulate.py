@@ -12,7 +12,7 @@ from models.errors import InputError, suggest
 from models.expressions.compiler import Function
 from models.model import Model
 from models.results.curves import Curves
-from models.simulation.dwindling import dwindling_states
+from models.simulation.dwindling import dwindling_groups
 from models.simulation.integration import Field, default_scale, integrate
 
 if TYPE_CHECKING:
@@ -69,7 +69,9 @@ def follow(
     ]
     opening = np.abs(pieces[0][1](model.start, initial.tolist()))[len(initial) :]
     totals = np.where(opening > 0, opening, 1e-2) * (edges[-1] - edges[0])
-    relative = model.order == 1 and dwindling_states(model)
+    scale = default_scale(initial)
+    for group in dwindling_groups(model) if model.order == 1 else ():
+        scale[list(group)] *= np.where(initial[list(group)] > 0, _DWINDLED, 1)
     return integrate(
         pieces,
         model.start,
@@ -78,7 +80,7 @@ def follow(
         order=model.order,
         integrals=len(integrands),
         tolerance=tolerance,
-        scale=np.r_[default_scale(initial) * np.where(relative, _DWINDLED, 1), totals],
+        scale=np.r_[scale, totals],
     )
 
 

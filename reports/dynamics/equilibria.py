@@ -15,7 +15,7 @@ from reports.document import Block, Bullets, Heading, Math, Paragraph, Picture, 
 from reports.dynamics.diagram import bifurcation_figure
 from reports.dynamics.figures import portrait_figure
 from reports.dynamics.reproduction import R0_MATH
-from reports.dynamics.statement import symbol, symbols
+from reports.statement import symbol, symbols
 
 _MOST_EIGENVALUES = 12
 _EVENTS = {

@@ -1,7 +1,5 @@
 """The report of an analysis: its finding, its evidence and its sections."""
 
-import hashlib
-
 import numpy as np
 
 from models.analysis.explanations import stability_word
@@ -10,7 +8,7 @@ from models.analysis.study import Analysis
 from reports.document import Block, Math, Note, Report, number_text, provenance
 from reports.dynamics import equilibria, optimality, reproduction
 from reports.dynamics.reproduction import R0_MATH
-from reports.dynamics.statement import model_section
+from reports.statement import model_inputs, model_section
 
 _MOST_STATES_IN_TERMINAL = 12
 
@@ -30,9 +28,7 @@ def analysis_report(analysis: Analysis, *, figures: bool = True) -> Report:
         *optimality.optimality_section(analysis.optimality, notation),
     ]
     inputs = {
-        "model": model.origin.label,
-        "sha256": hashlib.sha256(model.origin.text.encode()).hexdigest(),
-        "set": {".".join(path[1:]).removesuffix(".value"): x for path, x in model.origin.changes},
+        **model_inputs(model),
         "bifurcation parameter": analysis.bifurcation and analysis.bifurcation.parameters,
         "phase portrait": analysis.portrait and analysis.portrait.states,
     }

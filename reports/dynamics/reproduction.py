@@ -24,7 +24,7 @@ from reports.document import (
     number_text,
 )
 from reports.dynamics.figures import MOST_BARS, sensitivity_figure
-from reports.dynamics.statement import symbol, symbols
+from reports.statement import symbol, symbols
 
 R0_MATH = Math(R0, "R0")
 _LARGEST_MATRIX, _MOST_ROWS = 8, 40

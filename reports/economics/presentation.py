@@ -28,13 +28,13 @@ def economics_section(
         caption = "The cost-effectiveness plane. Each slope of the frontier is an ICER."
         blocks.append(Picture("cost-effectiveness-plane", result.plot(), caption))
     if result.ranking:
-        blocks += [_stepwise_table(result), Paragraph(_ranking(result))]
+        blocks += [stepwise_table(result), Paragraph(_ranking(result))]
     return _finding(result), blocks
 
 
 def write_economics(out: "ResultsFolder", result: CostEffectiveness) -> None:
     """`icer` and `stepwise`, as CSV and LaTeX. The figure is written with the report."""
-    for table in (standard_table(result), _stepwise_table(result)):
+    for table in (standard_table(result), stepwise_table(result)):
         out.write_csv(f"{table.name}.csv", table.frame)
         out.write_table(table)
 
@@ -51,7 +51,7 @@ def standard_table(result: CostEffectiveness) -> Table:
     )
 
 
-def _stepwise_table(result: CostEffectiveness) -> Table:
+def stepwise_table(result: CostEffectiveness) -> Table:
     return Table(
         "stepwise",
         result.stepwise,

@@ -1,3 +1,4 @@
+import importlib
 import json
 import shutil
 import subprocess
@@ -105,3 +106,30 @@ def test_a_failed_fit_exits_1_and_leaves_no_answer(run, tmp_path):
 def test_help_imports_nothing_heavy():
     code = "import sys, fitting.fit; sys.exit(bool({'numpy', 'sympy'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("reports.analysis", []),
+        ("transcription.solve", ["--strategy", "u1"]),
+        ("transcription.compare", ["--strategy", "u1"]),
+    ],
+)
+def test_other_commands_accept_the_fitted_model(fitted_tb, tmp_path, command, options):
+    arguments = [str(fitted_tb), "--no-figures", "--out", str(tmp_path), *options]
+    result = CliRunner().invoke(importlib.import_module(command).main, arguments)
+    assert result.exit_code == 0, result.output
+    if command == "reports.analysis":
+        r0 = json.loads(fitted_tb.with_name("fit.json").read_text())["r0"]
+        assert json.loads((tmp_path / "analysis.json").read_text())["r0"] == pytest.approx(r0)
+
+
+@pytest.fixture(scope="module")
+def fitted_tb(tmp_path_factory):
+    out = tmp_path_factory.mktemp("fit")
+    arguments = ["tb-indonesia", ROOT / "examples/synthetic-tb-cases.csv", "--out", out]
+    arguments += ["--time", "year", "--where", "region=south", "--estimate", "beta,gamma"]
+    arguments += ["--observe", "count(1e5*gamma*I)=notified", "--starts", 1, "--no-figures"]
+    assert CliRunner().invoke(main, list(map(str, arguments))).exit_code == 0
+    return out / "fitted.toml"

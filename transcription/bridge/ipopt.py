@@ -23,7 +23,7 @@ OPTIONS: dict[str, Any] = {
     "acceptable_constr_viol_tol": 1e-8,
     "acceptable_compl_inf_tol": 1e-8,
     "acceptable_iter": 8,
-    "max_iter": 500,
+    "max_iter": 400,
     "mu_strategy": "adaptive",
     "mu_min": 1e-12,
     "nlp_scaling_method": "none",  # the bridge scales
@@ -34,15 +34,6 @@ OPTIONS: dict[str, Any] = {
     "mumps_permuting_scaling": 0,
     "mumps_pivot_order": 0,  # the automatic choice stalls in some builds
     "mumps_mem_percent": 100,
-}
-_WARM_OPTIONS: dict[str, Any] = {
-    "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-6,
-    "warm_start_bound_frac": 1e-6,
-    "warm_start_slack_bound_push": 1e-6,
-    "warm_start_slack_bound_frac": 1e-6,
-    "warm_start_mult_bound_push": 1e-7,
-    "mu_init": 1e-7,
 }
 _OUTCOMES = {
     0: "converged",
@@ -131,11 +122,8 @@ class Bridge:
         problem = cyipopt.Problem(
             *sizes, callbacks, nlp.lower, nlp.upper, nlp.row_lower, nlp.row_upper
         )
-        for name, setting in {
-            **OPTIONS,
-            **(_WARM_OPTIONS if warm else {}),
-            **(options or {}),
-        }.items():
+        starting = {"warm_start_init_point": "yes" if warm else "no"}
+        for name, setting in {**OPTIONS, **starting, **(options or {})}.items():
             problem.add_option(name, setting)
         with _thread_pools().limit(limits=1, user_api="blas"):
             x, info = problem.solve(nlp.start, **(self._warm_start(nlp) if warm else {}))
@@ -160,7 +148,7 @@ class Bridge:
 
     def _load(self, nlp: Nlp, x: np.ndarray, info: Mapping[str, Any]) -> None:
         # An interior-point method stops just short of the bounds that are active.
-        near = 1e-6
+        near = 1e-7
         x = np.where(x - nlp.lower < np.minimum(info["mult_x_L"], near), nlp.lower, x)
         x = np.where(nlp.upper - x < np.minimum(info["mult_x_U"], near), nlp.upper, x)
         for variable, number in zip(nlp.variables, (x * nlp.units).tolist(), strict=True):

@@ -5,6 +5,7 @@ from sympy import Add
 
 from models.expressions.algebra import TIME, derivative, jacobian
 from transcription.comparison.course import Course
+from transcription.sweep.answer import sizes_of_states
 from transcription.sweep.schemes import kernel
 
 _SHARE_OF_TERMS = 0.1
@@ -20,7 +21,7 @@ def _term_sizes(course: Course) -> np.ndarray:
 def _least_sizes(course: Course) -> np.ndarray:
     """A costate below this has no bearing on the objective."""
     largest = np.abs(course.points.states).max(axis=1)
-    return 1e-4 * course.size / (np.maximum(largest, 1e-9 * largest.max()) + 1e-300)
+    return 1e-4 * course.size / sizes_of_states(largest)
 
 
 def _costate_sizes(course: Course) -> np.ndarray:

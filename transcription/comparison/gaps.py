@@ -6,6 +6,7 @@ import numpy as np
 
 from models.results.comparison import Gaps
 from models.results.solution import Solution
+from transcription.sweep.answer import sizes_of_states
 from transcription.sweep.hamiltonian import control_sizes
 from transcription.sweep.schemes.kernel import NODES, SHARES
 
@@ -33,7 +34,7 @@ class Differences:
     @cached_property
     def _state_sizes(self) -> np.ndarray:
         largest = np.abs([each.states(self.times) for each in self.pair]).max(axis=(0, 1))
-        return np.maximum(largest, 1e-9 * largest.max()) + 1e-300
+        return sizes_of_states(largest)
 
     @cached_property
     def states(self) -> np.ndarray:

@@ -21,12 +21,31 @@ Progress = Callable[[str], None]
 
 _CAREFUL = {"mu_strategy": "monotone", "mumps_scaling": 77, "mumps_pivtol": 1e-4}
 _STAY_NEAR = {"mu_strategy": "monotone", "mu_init": 1e-3}
+_PUSHES = [
+    f"warm_start_{name}"
+    for name in (
+        "bound_push",
+        "bound_frac",
+        "slack_bound_push",
+        "slack_bound_frac",
+        "mult_bound_push",
+    )
+]
+_WARM = {"max_iter": 100, **dict.fromkeys(_PUSHES, 1e-3)}
+# Switches and binding constraints are lost if the start is pushed far from the limits.
+_WARM_DELICATE = {"max_iter": 150, "mu_strategy": "monotone", "mu_init": 1e-7}
+_WARM_DELICATE |= dict.fromkeys(_PUSHES, 1e-6)
 _LARGEST_SHARED = 20_000  # elements times states
 _NEGLIGIBLE = 1e-9  # of the objective at the start: an optimum this small counts as zero
+_SCALING_FLOOR = 1e4  # times that: magnifying the objective further only magnifies rounding
 
 
 class NotConvergedError(SolveError):
     """IPOPT gave up on a mesh."""
+
+
+class LooksInfeasibleError(NotConvergedError):
+    """IPOPT gave up at a point that is as near to feasible as it could get."""
 
 
 @lru_cache(maxsize=10)
@@ -40,12 +59,14 @@ def new_transcript(problem: Problem, layout: Layout) -> Transcript:
 
 
 class Attempts:
-    """The IPOPT runs made for one problem. `runs` keeps their raw results."""
+    """The IPOPT runs made for one problem. Their raw results are added to `runs`."""
 
-    def __init__(self, problem: Problem, progress: Progress | None = None) -> None:
-        self.problem, self.progress = problem, progress
-        self.runs: list[IpoptResult] = []
+    def __init__(
+        self, problem: Problem, runs: list[IpoptResult], progress: Progress | None
+    ) -> None:
+        self.problem, self.runs, self.progress = problem, runs, progress
         self.floor = 0.0
+        self._warm = _WARM_DELICATE if problem.form.sides or problem.linear else _WARM
 
     def first(
         self, guesses: Iterable[Iterate], *, stay_near: bool = False
@@ -56,12 +77,15 @@ class Attempts:
         dormant = frozenset(
             side.key
             for side in problem.form.of_kind("path")
-            if side.side == "min" and side.expression.is_Symbol and problem.limit_value(side) == 0
+            if side.side == "min"
+            and problem.limits[side.name].expression.is_Symbol
+            and problem.limit_value(side) == 0
         )
         for number, guess in enumerate(guesses):
             self.floor = _NEGLIGIBLE * measure(problem, guess).objective
             layout = Layout(guess.edges, dormant=dormant if number == 0 else frozenset())
-            trials = [(layout, _STAY_NEAR if stay_near else {})]
+            cold = _STAY_NEAR if stay_near else {}
+            trials = [(layout, cold if guess.costates is None else self._warm)]
             if number == 0:
                 finer = mesh.divide(problem, guess.edges, np.full(layout.elements, 2))
                 trials.append((Layout(finer), _CAREFUL))
@@ -75,7 +99,7 @@ class Attempts:
     def next(self, layout: Layout, previous: Iterate) -> tuple[Layout, Iterate]:
         """Converge on a new mesh from the last one's answer."""
         plain, cold = replace(layout, knots=(), pinned={}), replace(previous, costates=None)
-        trials = [(layout, previous, {"max_iter": 150}), (layout, cold, _STAY_NEAR)]
+        trials = [(layout, previous, self._warm), (layout, cold, _STAY_NEAR)]
         trials += [(plain, cold, {}), (plain, cold, _CAREFUL)]
         for layout, guess, options in trials:
             if iterate := self.run(layout, guess, options):
@@ -90,7 +114,9 @@ class Attempts:
             transcript = new_transcript(problem, layout)
         else:
             transcript = shared_transcript(problem.form, layout.elements)
-        transcript.write(problem, layout, guess, measure(problem, guess, self.floor))
+        transcript.write(
+            problem, layout, guess, measure(problem, guess, _SCALING_FLOOR * self.floor)
+        )
         settled = min(1e-10, 1e-3 * problem.tolerance)
         accuracy = {"tol": 10 * settled, "compl_inf_tol": settled, "mu_min": settled / 100}
         result = transcript.bridge.solve({**accuracy, **options}, warm=guess.costates is not None)
@@ -99,4 +125,5 @@ class Attempts:
 
     def _gave_up(self) -> NotConvergedError:
         outcomes = ", or ".join(dict.fromkeys(r.message for r in self.runs if not r.converged))
-        return NotConvergedError(f"IPOPT {outcomes}")
+        failure = LooksInfeasibleError if self.runs[-1].infeasible else NotConvergedError
+        return failure(f"IPOPT {outcomes}")

@@ -25,7 +25,8 @@ def _report(problem: Problem, answer: Answer, side: Side) -> ConstraintReport:
     binds = problem.has_choice and touches and (priced or side.side == "equals")
     intervals: tuple[tuple[float, float], ...] = ()
     if binds and side.kind == "path":
-        intervals = _intervals(run.times.ravel(), np.abs(run.course(limit).ravel() - bound), near)
+        slack = np.abs(run.course(limit).ravel() - bound)
+        intervals = _intervals(run.times.ravel(), slack, max(near / 10, slack.min()))
     shadow_price = problem.sign * price if binds else 0.0
     return ConstraintReport(
         side.name, side.kind, side.side, bound, value, bool(binds), shadow_price, intervals
@@ -35,8 +36,8 @@ def _report(problem: Problem, answer: Answer, side: Side) -> ConstraintReport:
 def _intervals(
     times: np.ndarray, slack: np.ndarray, near: float
 ) -> tuple[tuple[float, float], ...]:
-    """Each stretch within `near` of the limit; ripples ten times that size do not end one."""
+    """Each stretch within `near` of the limit; ripples a hundred times that size do not end one."""
     close = np.flatnonzero(slack <= near)
-    departures = np.cumsum(slack > 10 * near)[close]
+    departures = np.cumsum(slack > 100 * near)[close]
     stretches = np.split(times[close], np.flatnonzero(np.diff(departures)) + 1)
     return tuple((float(stretch[0]), float(stretch[-1])) for stretch in stretches)

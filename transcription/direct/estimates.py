@@ -12,7 +12,7 @@ from transcription.direct.costates import multipliers
 from transcription.direct.iterate import Iterate, SideKey
 from transcription.direct.problem import Problem
 from transcription.direct.radau import NODES, gauss, lagrange, node_times
-from transcription.direct.scaling import Sizes, local_sizes
+from transcription.direct.scaling import Sizes, local_sizes, state_sizes
 
 _POINTS, _POINT_WEIGHTS = gauss(8)
 _FROM_NODES = lagrange(NODES, _POINTS).T
@@ -134,6 +134,16 @@ class Estimates:
         control, limits = self._between[2][index], [b[index] for b in self.problem.bounds]
         return [np.clip(control + way * reach, *limits) for way in (-1, 1)] if reach.any() else []
 
+    @cached_property
+    def costate(self) -> np.ndarray:
+        """How far the costates' two approximations differ. Path limits make them jump by right."""
+        assert self.iterate.costates is not None
+        if any(violation.max() > -1e-4 for violation in self.violations.values()):
+            return np.zeros_like(self._widths)
+        raw = np.moveaxis(self.iterate.costates(self._between[0]), -1, 0)
+        gaps = np.abs(raw - self._adjoint).max(axis=2) / local_sizes(self._adjoint, 1.0)
+        return gaps.max(axis=0)
+
     def state(self, floor: float) -> np.ndarray:
         """The largest error that an element adds to a state, against its size there."""
         model, form = self.problem.model, self.problem.form
@@ -149,7 +159,9 @@ class Estimates:
         own_rates = list(map(derivative, form.rates, model.state_symbols))
         decay = np.nan_to_num(-model.function(own_rates, vectorised=True)(*self._between))
         errors /= np.maximum(1, 0.1 * spans * decay.min(axis=2))
-        return _worst_if_undefined((errors / local_sizes(self._between[1], floor)).max(axis=0))
+        return _worst_if_undefined(
+            (errors / state_sizes(self.problem, self._between[1], floor)).max(axis=0)
+        )
 
     @cached_property
     def violations(self) -> dict[SideKey, np.ndarray]:

@@ -1,20 +1,22 @@
 """Starting points: the model's own course under simple controls, on a mesh that can follow it."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from models.errors import SolveError
 from models.results.curves import Curves
 from models.results.solution import Solution
+from models.simulation.dwindling import dwindling_groups
 from models.simulation.replay import replay
 from models.simulation.simulate import follow
 from transcription.direct import mesh
 from transcription.direct.iterate import Iterate
 from transcription.direct.problem import Problem
 from transcription.direct.radau import NODES, WITH_START, lagrange, node_times
-from transcription.direct.scaling import local_sizes
+from transcription.direct.scaling import state_sizes
 
 _ROUGH = 1e-6
 _MOST_ELEMENTS = 200
@@ -22,23 +24,39 @@ _MOST_ELEMENTS = 200
 _LEVELS = (0.53, 0.1, 0.9)
 
 
-def guesses(problem: Problem) -> Iterator[Iterate]:
-    """Constant controls, the most promising first; lastly, states that stand still."""
+@dataclass(frozen=True, order=True)
+class Trial:
+    """Constant controls, ranked by how the model fares under them.
+
+    `swing` is the largest factor by which a dwindling group falls or grows.
+    """
+
+    violation: float
+    objective: float
+    swing: float = field(compare=False)
+    controls: Curves = field(compare=False)
+
+
+def trials(problem: Problem) -> list[Trial]:
+    """The most promising first."""
     start, (earliest, latest) = problem.model.start, problem.model.end_range
     ends = [earliest + share * (latest - earliest) for share in (0.5, 0.05, 1.0)]
-    levels = _LEVELS if problem.in_use else _LEVELS[:1]
-    candidates = [
-        Curves.constant(start, end, control_at(problem, np.array(level)))
+    return sorted(
+        _tried(problem, Curves.constant(start, end, control_at(problem, np.array(level))))
         for end in dict.fromkeys(ends)
-        for level in levels
-    ]
-    ranked = sorted((_merit(problem, each), index) for index, each in enumerate(candidates))
-    for (violation, objective), index in ranked[:3]:
-        if np.isfinite(violation):
-            yield followed(problem, candidates[index], objective)
-    edges = mesh.first_edges(problem, ends[0])
-    still = Curves.constant(start, ends[0], problem.model.initial_state)
-    yield Iterate(np.nan, still, _on(problem, edges, candidates[0]))
+        for level in (_LEVELS if problem.in_use else _LEVELS[:1])
+    )
+
+
+def guesses(problem: Problem, ranked: Sequence[Trial]) -> Iterator[Iterate]:
+    """The courses of the best trials; lastly, states that stand still."""
+    for trial in ranked[:2]:
+        with contextlib.suppress(SolveError):
+            yield followed(problem, trial.controls, trial.objective)
+    controls = ranked[0].controls
+    still = Curves.constant(*controls.edges, problem.model.initial_state)
+    edges = mesh.first_edges(problem, controls.edges[-1])
+    yield Iterate(np.nan, still, _on(problem, edges, controls))
 
 
 def control_at(problem: Problem, share: np.ndarray) -> np.ndarray:
@@ -60,13 +78,17 @@ def random_controls(problem: Problem, generator: np.random.Generator) -> Curves:
     return Curves(edges, np.ones(1), control_at(problem, shares))
 
 
-def _merit(problem: Problem, controls: Curves) -> tuple[float, float]:
+def _tried(problem: Problem, controls: Curves) -> Trial:
+    model = problem.original
     try:
-        run = replay(problem.model, controls, accuracy=_ROUGH)
+        run = replay(model, controls, accuracy=_ROUGH)
     except SolveError:
-        return np.inf, np.inf
+        return Trial(np.inf, np.inf, 1.0, controls)
     excess = sum(each.excess(*run.reached(each)) / run.size(each) for each in run.limits)
-    return (excess, problem.sign * run.objective) if np.isfinite(excess) else (np.inf, np.inf)
+    totals = [np.abs(run.states[0][:, group]).sum(axis=1) for group in dwindling_groups(model)]
+    swing = max((total.max() / (total.min() + 1e-200) for total in totals), default=1)
+    merit = np.nan_to_num([excess, problem.sign * run.objective], nan=np.inf, posinf=np.inf)
+    return Trial(*merit.tolist(), float(swing), controls)
 
 
 def followed(problem: Problem, controls: Curves, objective: float = np.nan) -> Iterate:
@@ -82,7 +104,7 @@ def followed(problem: Problem, controls: Curves, objective: float = np.nan) -> I
         if settled:
             break
         misses = lagrange(WITH_START, fractions) @ states[:, known] - states
-        sizes = local_sizes(np.moveaxis(states, -1, 0), 1e-2).T
+        sizes = state_sizes(problem, np.moveaxis(states, -1, 0), 1e-2).T
         excess = (np.abs(misses).max(axis=1) / sizes).max(axis=1) / 3e-3
         excess[0] *= not problem.fractional
         pieces = mesh.pieces_for_each(excess, 4, 3)
@@ -114,11 +136,14 @@ def from_solution(problem: Problem, solution: Solution) -> Iterate:
         for report in solution.constraints
         if report.kind != "path"
     }
+    states, costates = moved(solution.states), moved(solution.costates)
+    if problem.logarithms is not None:
+        states, costates = problem.logarithms.logged(states, costates)
     return Iterate(
         problem.sign * solution.objective,
-        moved(solution.states),
+        states,
         _on(problem, mesh.with_anchors(problem, edges), controls),
-        moved(solution.costates),
+        costates,
         prices,
     )
 

@@ -16,7 +16,7 @@ from models.parts import Constraint, Control, FrozenMap, Objective, Strategy
 from models.results.curves import Curves
 from models.simulation.replay import Replay, replay
 from transcription.direct.form import Side
-from transcription.direct.guess import guesses
+from transcription.direct.guess import guesses, trials
 from transcription.direct.iterate import SideKey
 from transcription.direct.problem import Problem
 from transcription.direct.refinement import Answer
@@ -82,7 +82,7 @@ def _label(side: Side) -> str:
 
 def _elastic(problem: Problem, relaxed: Collection[SideKey]) -> Problem:
     """Each slack is a control held over the whole horizon, in units of its limit's size."""
-    model, sizes = problem.model, measure(problem, next(guesses(problem)))
+    model, sizes = problem.model, measure(problem, next(guesses(problem, trials(problem))))
     span = model.end_range[1] - model.start
     slacks, constraints = {}, {}
     for side in problem.form.sides:
@@ -149,5 +149,4 @@ def _breach(limit: Limit, lowest: float, highest: float) -> str:
 
 
 def _infeasible(problem: Problem, reason: str) -> InfeasibleError:
-    place = f"{problem.model.origin.label}, strategy {problem.strategy.name}"
-    return InfeasibleError(f"{place}: infeasible: {reason}")
+    return InfeasibleError(f"{problem.place} is infeasible: {reason}")

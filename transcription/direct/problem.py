@@ -5,22 +5,31 @@ from functools import cached_property
 
 import numpy as np
 
-from models.expressions.algebra import names_in
+from models.expressions.algebra import TIME, names_in
 from models.limits import Limit, limits_of
 from models.model import Model
 from models.optimality import OptimalitySystem
 from models.parts import Strategy
 from transcription.direct.form import Form, Side
+from transcription.direct.logarithms import Logarithms
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A `rough` problem is solved for its objective alone, not for the shape of its controls."""
+    """`model` is the `original`, or the original in `logarithms`.
 
-    model: Model
+    A `rough` problem is solved for its objective alone, not for the shape of its controls.
+    """
+
+    original: Model
     strategy: Strategy
     tolerance: float
     rough: bool = False
+    logarithms: Logarithms | None = None
+
+    @property
+    def model(self) -> Model:
+        return self.original if self.logarithms is None else self.logarithms.model
 
     @cached_property
     def system(self) -> OptimalitySystem:
@@ -28,7 +37,7 @@ class Problem:
 
     @cached_property
     def limits(self) -> dict[str, Limit]:
-        return {limit.name: limit for limit in limits_of(self.model)}
+        return {limit.name: limit for limit in limits_of(self.original)}
 
     @cached_property
     def form(self) -> Form:
@@ -53,9 +62,23 @@ class Problem:
 
     def _is_bang_bang(self, control: str) -> bool:
         """H is linear in the control, or concave, which sends it to its limits all the same."""
-        curvature = self.system.control_curvature[list(self.model.controls).index(control)]
-        constant = names_in(curvature) <= self.model.parameters.keys()
-        return self.system.is_linear(control) or (constant and self.model.number(curvature) <= 0)
+        model, index = self.model, list(self.model.controls).index(control)
+        curvature, (lower, upper) = (
+            self.system.control_curvature[index],
+            model.limits(model.controls[control]),
+        )
+        if self.system.is_linear(control):
+            return True
+        own = names_in(curvature) <= {*model.parameters, *model.states, control, TIME.name}
+        if not own or not np.isfinite(upper - lower):
+            return False
+        controls = np.tile(np.linspace(lower, upper, 11)[1:-1], (len(model.controls), 1))
+        function = model.function([curvature], vectorised=True)
+        return bool((function(model.start, model.initial_state, controls) < 0).all())
+
+    @property
+    def place(self) -> str:
+        return f"{self.original.origin.label}, strategy {self.strategy.name}"
 
     @property
     def sign(self) -> int:
@@ -86,15 +109,8 @@ class Problem:
     @cached_property
     def periods(self) -> dict[str, np.ndarray]:
         """The times at which each held control in use may change."""
-        start, end = self.model.start, self.model.end_range[1]
-        changes = {}
-        for index in self.in_use:
-            name = self.form.controls[index]
-            if (hold := self.model.controls[name].hold) is not None:
-                period = self.model.number(hold)
-                count = np.ceil((end - start) / period - 1e-6)
-                changes[name] = start + period * np.arange(1, count)
-        return changes
+        changes = {name: self.model.periods(name) for name in self.strategy.controls}
+        return {name: times for name, times in changes.items() if times is not None}
 
     @cached_property
     def anchors(self) -> np.ndarray:

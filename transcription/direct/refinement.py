@@ -1,6 +1,6 @@
 """Refining the mesh where the error is, until the answer passes its independent check."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,11 +31,20 @@ class InaccurateError(SolveError):
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """`states` and `costates` are the original model's, whatever the `iterate` is in."""
+
+    problem: Problem
     iterate: Iterate
+    states: Curves
     costates: Curves
     error: float
     replay: Replay
     check: Check
+
+    @property
+    def has_faint_costates(self) -> bool:
+        logarithms = self.problem.logarithms
+        return logarithms is not None and logarithms.dies_out(self.iterate.states)
 
     def shortfall(self, tolerance: float, state_tolerance: float) -> str:
         """What keeps this from being accurate to the tolerances; empty if nothing does."""
@@ -57,9 +66,12 @@ def estimate(attempts: Attempts, iterate: Iterate) -> Estimates:
 
 def examine(attempts: Attempts, estimates: Estimates) -> Answer:
     problem, iterate = attempts.problem, estimates.iterate
-    run = replay(problem.model, iterate.controls, problem.tolerance)
-    check = run.check(iterate.states, problem.sign * iterate.objective, attempts.floor)
-    return Answer(iterate, estimates.costates, float(estimates.objective.sum()), run, check)
+    states, costates = iterate.states, estimates.costates
+    if problem.logarithms is not None:
+        states, costates = problem.logarithms.restored(states, costates)
+    run = replay(problem.original, iterate.controls, problem.tolerance)
+    check = run.check(states, problem.sign * iterate.objective, attempts.floor)
+    return Answer(problem, iterate, states, costates, float(estimates.objective.sum()), run, check)
 
 
 def refine(attempts: Attempts, layout: Layout, iterate: Iterate) -> Answer:
@@ -74,8 +86,7 @@ def refine(attempts: Attempts, layout: Layout, iterate: Iterate) -> Answer:
                 abs(iterate.objective - candidate.iterate.objective) / estimates.sizes.objective
             )
             if change <= tolerance / 2:
-                error = max(candidate.error, change)
-                return Answer(**{**vars(candidate), "error": error})
+                return replace(candidate, error=max(candidate.error, change))
             candidate = None
         for_looks = number < _ROUNDS_FOR_LOOKS and layout.elements < most / 6 and not problem.rough
         pieces = _cuts(estimates, strictness, for_looks)
@@ -102,7 +113,7 @@ def _cuts(estimates: Estimates, strictness: float, for_looks: bool) -> np.ndarra
     problem = estimates.problem
     tolerance = problem.tolerance / strictness
     state_tolerance = tolerance * (3 if problem.form.sides else 30)
-    state_excess = estimates.state(1e-2 / strictness**2) / state_tolerance
+    state_excess = estimates.state(0.2 / strictness**2) / state_tolerance
     cuts = [
         _for_total(estimates.objective, 0.5 * tolerance),
         _for_total(estimates.integral, 0.5 * tolerance),
@@ -111,6 +122,9 @@ def _cuts(estimates: Estimates, strictness: float, for_looks: bool) -> np.ndarra
     ]
     if for_looks:
         cuts.append(_for_total(estimates.control, 0.3 * problem.tolerance**0.5, order=2))
+        cuts.append(
+            mesh.pieces_for_each(estimates.costate / problem.tolerance**0.5, 3, _MOST_PIECES)
+        )
         cuts.append(1 + 2 * switches.unresolved(problem, estimates.iterate))
     return np.max(cuts, axis=0)
 
@@ -123,7 +137,7 @@ def _for_total(errors: np.ndarray, allowed: float, order: int = 3) -> np.ndarray
 def _blamed(answer: Answer, tolerance: float) -> np.ndarray:
     """Cuts where the replay parts from the NLP, which the estimates may not have seen."""
     run = answer.replay
-    growth = np.diff(run.state_gaps(answer.iterate.states), prepend=0)
+    growth = np.diff(run.state_gaps(answer.states), prepend=0)
     blamed = growth >= 0.3 * growth.max()
     for limit in run.limits:
         if limit.kind == "path":

@@ -34,6 +34,14 @@ def measure(problem: Problem, iterate: Iterate, floor: float = 0.0) -> Sizes:
     return Sizes(max(net, LEAST_SHARE * gross, floor) or 1.0, sides)
 
 
+def state_sizes(problem: Problem, values: np.ndarray, floor: float) -> np.ndarray:
+    """As `local_sizes`, except that a logarithm's error is already a relative one."""
+    sizes = local_sizes(values, floor)
+    if problem.logarithms is not None:
+        sizes[len(problem.original.states) :] = 1.0
+    return sizes
+
+
 def local_sizes(values: np.ndarray, floor: float) -> np.ndarray:
     """`[quantity, element]`: the largest of `values` nearby, but at least `floor` of the peak."""
     near = np.abs(values).max(axis=2)

@@ -2,9 +2,8 @@
 
 import threading
 import time
-from collections.abc import Iterable
-from dataclasses import replace
-from itertools import chain
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,16 +12,18 @@ from models.model import Model
 from models.parts import FrozenMap
 from models.results.solution import Solution
 from models.strategies import StrategyChoice, find_strategy
-from transcription.arguments import FIXED_MESH_TOLERANCE, check_accuracy, check_count
-from transcription.bridge.ipopt import require_cyipopt
-from transcription.direct import guess as starting
-from transcription.direct import infeasibility, mesh
-from transcription.direct.attempts import Attempts, NotConvergedError, Progress
+from transcription.arguments import MOST_STARTS, check_accuracy, check_count
+from transcription.bridge.ipopt import IpoptResult, require_cyipopt
+from transcription.direct import infeasibility
+from transcription.direct.attempts import NotConvergedError, Progress
 from transcription.direct.binding import constraint_reports
-from transcription.direct.iterate import Iterate, Layout
+from transcription.direct.guess import random_controls
 from transcription.direct.optima import best_of
 from transcription.direct.problem import Problem
-from transcription.direct.refinement import Answer, InaccurateError, estimate, examine, refine
+from transcription.direct.refinement import Answer, InaccurateError
+from transcription.direct.search import Search
+
+Start = TypeVar("Start")
 
 # Pyomo models are shared between solves, and MUMPS is not thread-safe.
 _ONE_AT_A_TIME = threading.RLock()
@@ -49,84 +50,43 @@ def solve_direct(
     Raises `InfeasibleError` or `SolveError` rather than return a doubtful answer.
     """
     check_accuracy(tolerance, elements)
-    check_count("starts", starts, 1000)
+    check_count("starts", starts, MOST_STARTS)
     model.required_objective()
     require_cyipopt()
     problem = Problem(model, find_strategy(model, strategy), tolerance)
     with _ONE_AT_A_TIME:
         infeasibility.check_what_cannot_change(problem)
-        warm = [] if guess is None else [starting.from_solution(problem, guess)]
+        search = Search(problem, elements, progress)
         if starts == 1 or not problem.has_choice:
-            return _solve(problem, chain(warm, starting.guesses(problem)), elements, progress)
+            return _solve(search, search.automatic, guess)
         generator = np.random.default_rng(seed)
         outcomes: list[Solution | SolveError] = []
         for number in range(starts):
             try:
                 if number == 0:
-                    first = chain(warm, starting.guesses(problem))
-                    outcomes.append(_solve(problem, first, elements, progress))
+                    outcomes.append(_solve(search, search.automatic, guess))
                 else:
-                    start = starting.followed(problem, starting.random_controls(problem, generator))
-                    outcomes.append(_solve(problem, [start], elements, progress, nearest=True))
+                    outcomes.append(
+                        _solve(search, search.near, random_controls(problem, generator))
+                    )
             except SolveError as error:
                 outcomes.append(error)
         return best_of(outcomes, tolerance)
 
 
-def _solve(
-    problem: Problem,
-    guesses: Iterable[Iterate],
-    elements: int | None,
-    progress: Progress | None,
-    *,
-    nearest: bool = False,
-) -> Solution:
-    began, attempts = time.perf_counter(), Attempts(problem, progress)
+def _solve(search: Search, method: Callable[[Start], Answer], start: Start) -> Solution:
+    began, earlier = time.perf_counter(), len(search.runs)
     try:
-        try:
-            answer = _optimise(attempts, guesses, elements, nearest)
-        except NotConvergedError as failure:
-            if nearest or not problem.form.sides:
-                raise
-            answer = _optimise(attempts, [_feasible_start(attempts, failure)], elements, True)
+        answer = method(start)
     except InfeasibleError:
         raise
     except SolveError as failure:
-        raise _explained(problem, failure, elements) from None
-    return as_solution(attempts, answer, time.perf_counter() - began)
-
-
-def _optimise(
-    attempts: Attempts, guesses: Iterable[Iterate], elements: int | None, nearest: bool = False
-) -> Answer:
-    problem = attempts.problem
-    layout, iterate = attempts.first(guesses, stay_near=nearest)
-    if elements is None:
-        return refine(attempts, layout, iterate)
-    edges = mesh.with_anchors(problem, np.linspace(*iterate.edges[[0, -1]], elements + 1))
-    _, iterate = attempts.next(Layout(edges), iterate)
-    answer = examine(attempts, estimate(attempts, iterate))
-    allowed = max(problem.tolerance, FIXED_MESH_TOLERANCE)
-    if shortfall := answer.shortfall(allowed, 10 * allowed):
-        raise InaccurateError(f"on {elements} elements, {shortfall}")
-    return answer
-
-
-def _feasible_start(attempts: Attempts, failure: SolveError) -> Iterate:
-    def optimise(relaxed: Problem) -> Answer:
-        return _optimise(Attempts(relaxed, attempts.progress), starting.guesses(relaxed), None)
-
-    try:
-        controls = infeasibility.least_violation(attempts.problem, optimise)
-    except InfeasibleError:
-        raise
-    except SolveError:
-        raise failure from None
-    return starting.followed(attempts.problem, controls)
+        raise _explained(search.problem, failure, search.elements) from None
+    return as_solution(answer, search.runs[earlier:], time.perf_counter() - began)
 
 
 def _explained(problem: Problem, failure: SolveError, elements: int | None) -> SolveError:
-    place = f"{problem.model.origin.label}, strategy {problem.strategy.name}"
+    place = problem.place
     if isinstance(failure, NotConvergedError):
         return SolveError(
             f"{place}: no optimum was found: {failure}. Likely causes: a control without limits "
@@ -145,31 +105,37 @@ def _explained(problem: Problem, failure: SolveError, elements: int | None) -> S
     return SolveError(f"{place}: the answer could not be verified: {failure}. {remedy}")
 
 
-def as_solution(attempts: Attempts, answer: Answer, seconds: float) -> Solution:
-    problem, iterate = attempts.problem, answer.iterate
+def as_solution(answer: Answer, runs: Sequence[IpoptResult], seconds: float) -> Solution:
+    problem, iterate = answer.problem, answer.iterate
     stats = {
-        "iterations": sum(run.iterations for run in attempts.runs),
+        "iterations": sum(run.iterations for run in runs),
         "seconds": seconds,
         "elements": len(iterate.edges) - 1,
-        "ipopt": tuple(attempts.runs),
+        "logarithms": problem.logarithms is not None,
+        "ipopt": tuple(runs),
     }
-    solution = Solution(
-        model=problem.model,
+    error = max(answer.error, answer.check.objective_gap)
+    return Solution(
+        model=problem.original,
         strategy=problem.strategy,
         method="direct",
         objective=problem.sign * iterate.objective,
-        states=iterate.states,
+        states=answer.states,
         controls=iterate.controls,
         costates=answer.costates,
-        error=max(answer.error, answer.check.objective_gap),
+        error=error,
         check=answer.check,
         constraints=constraint_reports(problem, answer),
         stats=FrozenMap(stats),
+        notes=tuple(_notes(answer, error)),
     )
-    if solution.error <= problem.tolerance:
-        return solution
-    note = (
-        f"On this fixed mesh the objective is good to about {solution.error:.0e}, "
-        f"not to the tolerance of {problem.tolerance:g}."
-    )
-    return replace(solution, notes=(note,))
+
+
+def _notes(answer: Answer, error: float) -> Iterator[str]:
+    if error > answer.problem.tolerance:
+        yield (
+            f"On this fixed mesh the objective is good to about {error:.0e}, "
+            f"not to the tolerance of {answer.problem.tolerance:g}."
+        )
+    if answer.has_faint_costates:
+        yield "Once infection is below 1e-8 of its peak, its costates are lost in rounding."

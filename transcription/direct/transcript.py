@@ -16,9 +16,10 @@ from transcription.direct.memory import Memory
 from transcription.direct.problem import Problem
 from transcription.direct.program import build_program
 from transcription.direct.radau import DEGREE, NODES, WEIGHTS, WITH_START, node_times
-from transcription.direct.scaling import Sizes, local_sizes
+from transcription.direct.scaling import Sizes, local_sizes, state_sizes
 
-_ROOM = 0.45  # how far a knot may move towards its neighbour
+# How far a knot may move: a share of the way to the next one, and a number of elements.
+_ROOM, _REACH = 0.45, 8
 
 
 class Transcript:
@@ -33,11 +34,11 @@ class Transcript:
         self.dynamics = self._grid(m.dynamics, form.states)
         self.sums = self._grid(m.wide_sum, range(len(form.along_path[1])))
         paths = [side.key for side in form.of_kind("path")]
-        self.limit_rows = {key: self._grid(m.path, [key])[0] for key in paths}
+        self.limit_rows = {key: self._grid(m.path, [key[0]], key[1])[0] for key in paths}
         self.limit_rows |= {key: _array([row], ()) for key, row in m.total.items()}
 
-    def _grid(self, component: Any, names: Iterable[Any]) -> np.ndarray:
-        cells = [component[name, s] for name in names for s in self.points]
+    def _grid(self, component: Any, names: Iterable[Any], *more: str) -> np.ndarray:
+        cells = [component[name, *more, s] for name in names for s in self.points]
         return _array(cells, (-1, len(self.points) // DEGREE, DEGREE))
 
     @cached_property
@@ -77,7 +78,8 @@ class Transcript:
         for before, knot, after in zip(corners, corners[1:], corners[2:], strict=False):
             if knot not in anchors:
                 lower, upper = elapsed[knot] + _ROOM * (elapsed[[before, after]] - elapsed[knot])
-                ranges[knot] = (lower, upper)
+                nearby = elapsed[np.clip([knot - _REACH, knot + _REACH], 0, last)]
+                ranges[knot] = (max(lower, nearby[0]), min(upper, nearby[1]))
         earliest, latest = np.subtract(problem.model.end_range, start)
         if earliest < latest:
             room = elapsed[last] + _ROOM * (elapsed[corners[-2]] - elapsed[last])
@@ -93,7 +95,7 @@ class Transcript:
 
     def _write_states(self, problem: Problem, states: np.ndarray, floor: float) -> None:
         m = self.pyomo
-        factors = 1 / local_sizes(states, floor)
+        factors = 1 / state_sizes(problem, states, floor)
         _assign(self.states, states)
         _fill(m.scaling_factor, self.states, factors[..., None])
         for index, name in enumerate(self.form.states):

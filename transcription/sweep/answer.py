@@ -10,6 +10,7 @@ from transcription.sweep.hamiltonian import Points
 from transcription.sweep.iterate import Iterate
 from transcription.sweep.schemes.scheme import KNOTS, by_point
 
+_CONTROL_NODES = np.array([0.01, 0.5, 1.0])
 _BETWEEN = np.array([0.2, 0.8])
 _QUADRATIC_ERROR = 0.0481  # the largest |s (s - 1/2) (s - 1)| on [0, 1]
 _BRIEF = 30.0  # an error that lasts less than this part of the horizon counts in proportion
@@ -47,7 +48,9 @@ class Answer:
             return Curves(edges, np.ones(1), np.tile(problem.lower, (len(edges) - 1, 1, 1)))
         best = self._best(KNOTS, by_point(self.scheme.at_knots(self.iterate.controls)))
         values = best.T.reshape(len(edges) - 1, len(KNOTS), -1)
-        return Curves(edges, KNOTS, values, problem.lower, problem.upper)
+        # With no two nodes at the same time, a jump at an edge has one value on each side.
+        values = Curves(edges, KNOTS, values).within(_CONTROL_NODES)
+        return Curves(edges, _CONTROL_NODES, values, problem.lower, problem.upper)
 
     def _gains(self, at: Points, controls: np.ndarray) -> np.ndarray:
         """By how much H exceeds its minimum over each control's whole range, relative."""
@@ -85,8 +88,7 @@ class Answer:
         iterate, problem = self.iterate, self.problem
         shares = self.scheme.steps[:, None] / problem.span
         state_errors, costate_errors = map(_interpolation_errors, (self.states, self.costates))
-        state_sizes = np.abs(self.states.values).max(axis=(0, 1))
-        state_sizes = np.maximum(state_sizes, 1e-9 * state_sizes.max()) + 1e-300
+        state_sizes = sizes_of_states(np.abs(self.states.values).max(axis=(0, 1)))
         costates = np.abs(self.costates.values).max(axis=1)
         costate_sizes, size = costates.max(axis=0), max(iterate.size, iterate.gross[0])
         # A small state matters if its costate is large: an epidemic regrows from its trough.
@@ -119,6 +121,12 @@ class Answer:
         errors = _BRIEF * largest * self.scheme.steps / self.problem.span
         errors[-1] = max(errors[-1], _END_WEIGHT * self.end_loss)
         return np.maximum(self.course_errors, errors)
+
+
+def sizes_of_states(largest: np.ndarray) -> np.ndarray:
+    """Each state's largest value, unless that is no more than the others' rounding error."""
+    peak = largest.max() or 1.0
+    return np.where(largest > 1e-12 * peak, largest, peak)
 
 
 def _interpolation_errors(curves: Curves) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from models.results.curves import Curves
+from models.simulation.replay import LEAST_SHARE
 from transcription.sweep.hamiltonian import Points, control_sizes
 from transcription.sweep.schemes.scheme import KNOTS, Course, Scheme
 
@@ -74,7 +75,7 @@ class Iterate:
     @cached_property
     def size(self) -> float:
         """What changes in the objective are relative to."""
-        return float(max(abs(self.totals[0]), 1e-3 * self.gross[0], self.floor)) or 1.0
+        return float(max(abs(self.totals[0]), LEAST_SHARE * self.gross[0], self.floor)) or 1.0
 
     @cached_property
     def multipliers(self) -> np.ndarray:

@@ -8,8 +8,8 @@ from transcription.sweep.descent import descend
 from transcription.sweep.iterate import Iterate
 from transcription.sweep.record import Record
 
-_MEMORY = 12
-_PATIENCE = 8  # sweeps in which the residual must halve
+_MEMORY = 24
+_PATIENCE = 10  # sweeps in which the residual must halve
 _MOST_ROUNDS = 6
 
 

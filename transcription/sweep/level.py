@@ -11,6 +11,7 @@ from transcription.sweep.iterate import Iterate, Setting
 from transcription.sweep.mesh import (
     STABLE_STEP,
     cautious_scheme,
+    chatters,
     choose_scheme,
     divide,
     fastest_rate,
@@ -18,11 +19,14 @@ from transcription.sweep.mesh import (
 )
 from transcription.sweep.multipliers import meet_targets, worst_miss
 from transcription.sweep.record import Record
+from transcription.sweep.schemes.implicit import Gauss
 from transcription.sweep.schemes.runge_kutta import RungeKutta
 from transcription.sweep.schemes.scheme import Scheme
 
 _PATTERN_RESIDUAL = (1e-4, 1e-5, 1e-6)  # for each attempt to read a pattern of switches
 _SINGULAR_STEPS = 4
+_PLAINLY_SINGULAR = 12  # steps, beyond which a finer look is not worth its time
+_MOST_DOUBTFUL_SWITCHES = 8
 
 
 class LevelSolver:
@@ -31,19 +35,24 @@ class LevelSolver:
     def __init__(self, record: Record, tolerance: float, *, fixed: bool) -> None:
         self.record, self.tolerance, self.fixed = record, min(tolerance, 1e-4), fixed
         self.schedule: switches.Schedule | None = None
+        self.usual: type[Scheme] = RungeKutta
         self.stiff = False
 
     def solve(self, previous: Iterate, edges: np.ndarray, target: float) -> Iterate:
-        if not self.stiff:
-            scheme = choose_scheme(previous, edges, fixed=self.fixed)
-            iterate = self._solve_on(scheme, previous, target)
-            if not isinstance(scheme, RungeKutta):
-                return iterate
-            if iterate.usable and scheme.steps.max() * fastest_rate(iterate) <= STABLE_STEP:
-                return iterate
-            self.stiff, self.schedule = True, None
         problem = previous.problem
-        return self._solve_on(cautious_scheme(problem)(problem, edges), previous, target)
+        if self.stiff:
+            return self._solve_on(cautious_scheme(problem)(problem, edges), previous, target)
+        scheme = choose_scheme(previous, edges, self.usual, fixed=self.fixed)
+        iterate = self._solve_on(scheme, previous, target)
+        if not isinstance(scheme, RungeKutta):
+            return iterate
+        if not iterate.usable or scheme.steps.max() * fastest_rate(iterate) > STABLE_STEP:
+            self.stiff, self.schedule = True, None
+        elif chatters(iterate):
+            self.usual = Gauss
+        else:
+            return iterate
+        return self.solve(previous, edges, target)
 
     def _solve_on(self, scheme: Scheme, previous: Iterate, target: float) -> Iterate:
         iterate = _restart(scheme, previous)
@@ -62,15 +71,20 @@ class LevelSolver:
         """Sweep with the controls free to lie between their limits, then sharpen the switches."""
         for attempt, target in enumerate(_PATTERN_RESIDUAL):
             scheme = iterate.scheme
-            if attempt and not self.fixed and 2 * len(scheme.steps) < most_steps(scheme.problem):
+            if attempt and isinstance(scheme, RungeKutta):
+                iterate = _restart(Gauss(scheme.problem, scheme.edges), iterate)
+            elif attempt and not self.fixed and 2 * len(scheme.steps) < most_steps(scheme.problem):
                 halved = divide(scheme.edges, np.full(len(scheme.steps), 2))
                 iterate = _restart(type(scheme)(scheme.problem, halved), iterate)
             iterate = meet_targets(iterate, target, self.record)
             schedule = switches.read_schedule(iterate, controls)
-            if len(schedule.times) <= switches.MOST_SWITCHES and (
-                located := self._locate(iterate, schedule)
-            ):
+            # Rounding a singular arc gives many false switches, which would take long to refute.
+            doubtful = _long_runs(iterate, controls)
+            most = _MOST_DOUBTFUL_SWITCHES if doubtful else switches.MOST_SWITCHES
+            if len(schedule.times) <= most and (located := self._locate(iterate, schedule)):
                 return located
+            if attempt and sum(last - first for _, first, last in doubtful) > _PLAINLY_SINGULAR:
+                break
         refusal = _no_pattern(iterate, controls)
         if self.fixed:
             raise SolveError(f"The steps of --elements may be too few. Otherwise: {refusal}")
@@ -99,23 +113,30 @@ def _restart(scheme: Scheme, previous: Iterate) -> Iterate:
     return Setting.on(scheme, previous.multipliers).sweep(controls)
 
 
-def _no_pattern(iterate: Iterate, controls: list[int]) -> NotApplicableError:
-    names, edges = list(iterate.problem.model.controls), iterate.scheme.edges
-    runs = [
-        (edges[last] - edges[first], edges[first], edges[last], names[control])
+def _long_runs(iterate: Iterate, controls: list[int]) -> list[tuple[int, int, int]]:
+    """The control, first step and end of each long stretch between a control's limits."""
+    return [
+        (control, first, last)
         for control in controls
         for first, last in switches.interior_runs(iterate, control)
         if last - first >= _SINGULAR_STEPS
     ]
+
+
+def _no_pattern(iterate: Iterate, controls: list[int]) -> NotApplicableError:
+    names, edges = list(iterate.problem.model.controls), iterate.scheme.edges
+    runs = _long_runs(iterate, controls)
     if not runs:
         return NotApplicableError(
             f"The sweep found no pattern of at most {switches.MOST_SWITCHES} switches of "
             f"{', '.join(names[control] for control in controls)} that minimises the Hamiltonian "
             "throughout: there may be a short singular arc, or chattering. Use --method direct."
         )
-    _, start, end, name = max(runs)
+    longest = max(runs, key=lambda run: edges[run[2]] - edges[run[1]])[0]
+    times = edges[[run[1:] for run in runs if run[0] == longest]]
+    name, start, end = names[longest], times.min(), times.max()
     return NotApplicableError(
-        f"The sweep does not apply: {name} appears to have a singular arc, from about "
-        f"t = {start:.5g} to {end:.5g}. There the Hamiltonian is the same at both of its limits, "
+        f"The sweep does not apply: {name} appears to have a singular arc, between about "
+        f"t = {start:.4g} and {end:.4g}. There the Hamiltonian is the same at both of its limits, "
         "so minimising it does not determine the control. Use --method direct."
     )

@@ -6,7 +6,6 @@ from transcription.sweep.iterate import Iterate
 from transcription.sweep.problem import Problem
 from transcription.sweep.schemes.fractional import Fractional
 from transcription.sweep.schemes.implicit import Lobatto
-from transcription.sweep.schemes.runge_kutta import RungeKutta
 from transcription.sweep.schemes.scheme import Scheme
 
 STABLE_STEP = 2.5  # RK4 is stable while step x rate is below about 2.8
@@ -14,6 +13,8 @@ _SAFE_STEP = 1.2
 _FIRST_STEPS = 48
 _MOST_PARTS = 8
 _RATE_SAMPLES = 12
+_ZIGZAG = 0.2  # of a control's size
+_CHATTERING_STEPS = 3
 
 
 def most_steps(problem: Problem) -> int:
@@ -69,14 +70,24 @@ def fastest_rate(iterate: Iterate, *, at_limits: bool = False) -> float:
     return float(np.abs(np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))).max())
 
 
-def choose_scheme(previous: Iterate, edges: np.ndarray, *, fixed: bool) -> Scheme:
-    """RK4 if it is stable on these steps or on a few times as many; otherwise implicit steps."""
+def chatters(iterate: Iterate) -> bool:
+    """Whether the controls zigzag within many steps, and not just at a few switches."""
+    stages = iterate.scheme.by_step(iterate.controls / iterate.sizes)
+    changes = np.diff(stages, axis=1)
+    zigzag = np.abs(changes).sum(axis=1) - np.abs(changes.sum(axis=1))
+    return np.count_nonzero((zigzag > _ZIGZAG).any(axis=1)) >= _CHATTERING_STEPS
+
+
+def choose_scheme(
+    previous: Iterate, edges: np.ndarray, usual: type[Scheme], *, fixed: bool
+) -> Scheme:
+    """`usual`, unless the model is stiff on these steps and on a few times as many."""
     problem = previous.problem
     if problem.order == 1:
         stiffness = np.diff(edges) * fastest_rate(previous, at_limits=True)
         if fixed and stiffness.max() <= STABLE_STEP:
-            return RungeKutta(problem, edges)
+            return usual(problem, edges)
         parts = np.ceil(stiffness / _SAFE_STEP)
         if not fixed and parts.sum() <= 4 * len(edges):
-            return RungeKutta(problem, divide(edges, parts))
+            return usual(problem, divide(edges, parts))
     return cautious_scheme(problem)(problem, edges)

@@ -11,6 +11,7 @@ from transcription.sweep.record import Record
 _FIRST_PENALTY = 3.0
 _LARGEST_PENALTY = 1e9
 _MOST_UPDATES = 40
+_MOST_SWEEPS = 400  # after which no further update is begun on this mesh
 
 
 def target_sizes(iterate: Iterate) -> np.ndarray:
@@ -42,7 +43,8 @@ def meet_targets(iterate: Iterate, target: float, record: Record) -> Iterate:
     if not (iterate.problem.targets and iterate.problem.free.any()):
         return converge(iterate, target, record)
     penalty, miss, stalls = _FIRST_PENALTY, worst_miss(iterate), 0
-    size = iterate.size
+    size, last_sweep = iterate.size, len(record.residuals) + _MOST_SWEEPS
+    first_sizes = np.maximum(target_sizes(iterate), np.abs(misses(iterate)))
     for update in range(_MOST_UPDATES):
         # A distant target is measured against its distance, or the first penalty would swamp all.
         scales = np.maximum(target_sizes(iterate), np.abs(misses(iterate)))
@@ -53,10 +55,17 @@ def meet_targets(iterate: Iterate, target: float, record: Record) -> Iterate:
             miss <= target / 5 and (iterate.residual <= target or update > 8)
         ):
             break
+        if len(record.residuals) > last_sweep:
+            break
         stalls = stalls + 1 if miss > max(0.9 * previous, target) else 0
         if miss > max(0.1 * previous, target / 5):
             if penalty >= _LARGEST_PENALTY:
-                if stalls >= 4 and miss > 1e-3:
+                # Against a limit of zero, a miss can stay large beside a quantity that vanishes.
+                if (
+                    stalls >= 4
+                    and miss > 1e-3
+                    and np.any(np.abs(misses(iterate)) > 1e-6 * first_sizes)
+                ):
                     raise _infeasible(iterate)
                 break
             penalty *= 10 if miss > 0.5 * previous else 4

@@ -15,6 +15,8 @@ from transcription.sweep.record import Record
 from transcription.sweep.schemes.scheme import KNOTS, Scheme
 
 MOST_SWITCHES = 60
+_SWEEPS_FOR_EACH_UNKNOWN = 60
+_MOST_NEWTON_STEPS = 12
 _AT_LIMIT = 0.02  # of the range
 _SAME_TIME = 1e-10  # of the horizon
 
@@ -134,7 +136,10 @@ class SwitchSearch:
         """None if there is no solution with this pattern of switches."""
         shift = np.zeros(len(self.units))
         current = self._trial(shift, target)
-        for _ in range(15):
+        last_sweep = len(self.record.residuals) + _SWEEPS_FOR_EACH_UNKNOWN * (2 + len(shift))
+        for _ in range(_MOST_NEWTON_STEPS):
+            if len(self.record.residuals) > last_sweep:
+                break
             if current is None or not len(shift):
                 return current and current[:2]
             errors, columns = current[2], []

@@ -56,6 +56,7 @@ def test_a_column_of_weeks_is_converted_to_the_models_days():
     data = dataset([1, 2, 3], column="Week")
     assert data.series[0].instants[0] == pytest.approx([0, 7, 14])
     assert "read as weeks" in data.notes[0]
+    assert instants([1, 2], column="Week", unit="")[0].tolist() == [0, 1]
 
 
 def test_a_count_covers_the_period_that_its_time_starts_or_ends():
@@ -116,6 +117,9 @@ def test_repeated_times_name_the_column_that_tells_them_apart(line):
         ([0, None, 2], {}, "row 2, column 't': the time is missing"),
         ([0, 1], {"origin": "1"}, "before the model starts.*--from 1"),
         ([0, 1], {"origin": "2020-01-01"}, "--origin: .* Give a number"),
+        ([202051, 202052, 202101], {}, "a year joined to a week or month"),
+        ([51, 52, 1, 2], {}, "start again at 1 after 52"),
+        ([0, 1], {"values": [1, 9e99]}, "row 2, column 'y': the value is beyond the limit"),
         ([3], {}, "no data after the model's start"),
         (["01/02/2020", "01/03/2020"], {}, "ambiguous"),
     ],
@@ -146,6 +150,13 @@ def test_conditions(condition, years):
         }
     )
     assert select(from_frame(frame), condition).numbers("year").tolist() == years
+
+
+@pytest.mark.parametrize("spelling", ["north.", "North*", "ｎｏｒｔｈ"])
+def test_a_row_that_almost_matches_is_not_dropped_unseen(spelling):
+    table = from_frame(pd.DataFrame({"region": [spelling, "north", "north-east"]}))
+    with pytest.raises(InputError, match=r"row 1.*is almost 'north'"):
+        select(table, "region=north")
 
 
 def test_a_range_with_no_rows_says_what_there_is():

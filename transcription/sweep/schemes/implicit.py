@@ -1,16 +1,17 @@
-"""Steps whose stages depend on each other, and the Lobatto IIIC method for stiff models."""
+"""Steps whose stages depend on each other, for the problems that RK4 cannot take."""
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrf, dgetrs
 
 from transcription.sweep.problem import Problem
+from transcription.sweep.schemes import kernel
 from transcription.sweep.schemes.scheme import KNOTS, Course, Scheme, by_point
 
 _ACCURACY = 1e-13
 _MOST_NEWTON_STEPS = 25
-_LOBATTO = np.array([[2, -4, 2], [2, 5, -1], [2, 8, 2]]) / 12
 
 
 def solve_states(
@@ -70,36 +71,55 @@ def _newton_matrix(weights: np.ndarray, jacobians: np.ndarray) -> np.ndarray:
     return matrix
 
 
-class Lobatto(Scheme):
-    """Fourth order like RK4, L-stable, and its own adjoint when time is reversed."""
+class Implicit(Scheme):
+    """A three-stage implicit Runge-Kutta method that is its own adjoint when time is reversed."""
 
-    name = "Lobatto IIIC"
-    nodes = KNOTS
-    shares = _LOBATTO[-1]
-    to_knots = np.eye(3)
+    tableau: ClassVar[np.ndarray]
+    to_end: ClassVar[np.ndarray]  # from the stages' changes to the step's
 
     def forward(self, controls: np.ndarray) -> Course:
         state = self.problem.initial
-        stages = np.full((len(self.steps), 3, len(state)), np.nan)
+        stages, knots = np.full((2, len(self.steps), 3, len(state)), np.nan)
         inputs = zip(self.steps, self.step_times(), self.by_step(controls).tolist(), strict=True)
         for index, (step, t, u) in enumerate(inputs):
             guess = state * np.ones((3, 1))
-            stages[index] = solve_states(self.problem, t, u, state, step * _LOBATTO, guess)
-            state = stages[index, -1]
+            stages[index] = found = solve_states(
+                self.problem, t, u, state, step * self.tableau, guess
+            )
+            knots[index] = state, found[1], (state := state + self.to_end @ (found - state))
             if np.isnan(state[0]):
                 break
-        knots = stages.copy()
-        knots[:, 0] = np.vstack([self.problem.initial, stages[:-1, -1]])
         return Course(by_point(stages), knots)
 
     def backward(
         self, controls: np.ndarray, states: Course, multipliers: list[float], final: list[float]
     ) -> Course:
         solve = costate_solver(self, controls, states, multipliers)
-        stages, costate = np.empty(states.knots.shape), np.array(final)
+        stages, knots = np.empty((2, *states.knots.shape))
+        later, tableau, to_start = np.array(final), self.tableau[::-1, ::-1], self.to_end[::-1]
         for index in reversed(range(len(self.steps))):
-            stages[index] = solve(index, costate, self.steps[index] * _LOBATTO[::-1, ::-1])[0]
-            costate = stages[index, 0]
-        knots = stages.copy()
-        knots[:, -1] = np.vstack([stages[1:, 0], final])
+            stages[index] = found = solve(index, later, self.steps[index] * tableau)[0]
+            knots[index] = later + to_start @ (found - later), found[1], later
+            later = knots[index, 0]
         return Course(by_point(stages), knots)
+
+
+class Lobatto(Implicit):
+    """For stiff models: fourth order like RK4, and L-stable."""
+
+    name = "Lobatto IIIC"
+    tableau = np.array([[2, -4, 2], [2, 5, -1], [2, 8, 2]]) / 12
+    nodes, shares = KNOTS, tableau[-1]
+    to_knots, to_end = np.eye(3), np.array([0.0, 0.0, 1.0])
+
+
+class Gauss(Implicit):
+    """For nearly singular controls, which in RK4 can gain by chattering from stage to stage.
+
+    Gauss's method is symplectic, and such a gain is proportional to a method's lack of that.
+    """
+
+    name = "Gauss-Legendre"
+    nodes, shares, to_knots = kernel.NODES, kernel.SHARES, kernel.basis(KNOTS)
+    tableau = kernel.integrals_at(nodes, np.ones(3), order=1.0)
+    to_end = shares @ np.linalg.inv(tableau)

@@ -1,6 +1,8 @@
 """The model as it was read: equations, values and assumptions."""
 
+import hashlib
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -18,6 +20,16 @@ from reports.document import (
     Table,
     number_text,
 )
+
+
+def model_inputs(model: Model) -> dict[str, Any]:
+    """What identifies the model among a result's inputs."""
+    origin = model.origin
+    return {
+        "model": origin.label,
+        "sha256": hashlib.sha256(origin.text.encode()).hexdigest(),
+        "set": {".".join(path[1:]).removesuffix(".value"): x for path, x in origin.changes},
+    }
 
 
 def symbol(notation: Notation, name: str) -> Math:

@@ -1,0 +1,225 @@
+"""The tables of one study. Each is None where the study has nothing to put in it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from models.display.symbols import Notation
+from models.model import Model
+from models.optimality import OptimalitySystem
+from models.results.arcs import Arc
+from models.results.solution import Solution
+from models.results.study import Study
+from reports.document import Math, Table, Text
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def _table(
+    name: str,
+    rows: list[dict[str, Any]],
+    caption: Text,
+    headers: Mapping[str, Text] = {},
+    **more: Any,
+) -> Table | None:
+    frame = pd.DataFrame(rows)
+    plain = {column: column.replace("_", " ").capitalize() for column in frame}
+    return Table(name, frame, caption, {**plain, **headers}, **more) if rows else None
+
+
+def strategy_table(study: Study) -> Table:
+    model, notation = study.model, Notation(study.model)
+    headers: dict[str, Text] = {
+        key: key.capitalize() for key in ("strategy", "status", "objective")
+    }
+    headers["final_time"] = with_unit("Final time", model.time.unit)
+    for name in model.controls:
+        headers[f"time_at_max_{name}"] = [Math(notation.name(name), name), " at max"]
+    for name in model.states:
+        headers[f"end_{name}"] = ["End ", Math(notation.name(name), name)]
+    notes = []
+    if model.economics:
+        headers |= {"cost": with_unit("Cost", model.economics.cost_unit), "effect": "Effect"}
+        headers["burden"] = "Burden"
+        unit = model.economics.effect_unit or "the burden averted"
+        notes.append(f"Effect: {unit}, against no control.")
+    if model.controls:
+        notes.append(f"At max: the {with_unit('time', model.time.unit)} spent at the upper limit.")
+    return Table(
+        "strategies",
+        study.to_pandas(),
+        "The optimum of each strategy.",
+        headers,
+        {"objective": digits(study), **{f"time_at_max_{name}": 3 for name in model.controls}}
+        | {f"end_{name}": 5 for name in model.states},
+        note=" ".join(notes),
+    )
+
+
+def digits(study: Study) -> int:
+    """As many significant digits as the objectives are good to."""
+    error = max([study.tolerance, *(each.error for each in study.solutions.values())])
+    return max(2, -int(f"{error:.0e}".partition("e")[2]))
+
+
+def accuracy_table(study: Study) -> Table | None:
+    rows = [
+        {
+            "strategy": name,
+            "estimated_error": solution.error,
+            "objective_gap": solution.check.objective_gap,
+            "state_gap": solution.check.state_gap,
+            **({"constraint_gap": solution.check.constraint_gap} if solution.constraints else {}),
+            "elements": solution.stats.get("elements"),
+            "iterations": solution.stats["iterations"],
+        }
+        for name, solution in study.solutions.items()
+    ]
+    return _table(
+        "accuracy",
+        rows,
+        "The evidence of accuracy.",
+        formats=dict.fromkeys(
+            ("estimated_error", "objective_gap", "state_gap", "constraint_gap"), ".0e"
+        ),
+        note="All are relative. A gap is the difference from an independent integration of the "
+        "model under the returned controls.",
+    )
+
+
+def constraint_table(study: Study) -> Table | None:
+    rows = [
+        {
+            "strategy": name,
+            "constraint": each.name,
+            "side": each.side,
+            "limit": each.limit,
+            "reached": each.value,
+            "binds": each.binds,
+            "when": "; ".join(_interval(study.model, *times) for times in each.intervals),
+            "shadow_price": each.shadow_price,
+            "per": _constraint_unit(study.model, each.name),
+        }
+        for name, solution in study.solutions.items()
+        for each in solution.constraints
+    ]
+    return _table(
+        "constraints",
+        rows,
+        "The constraints.",
+        keys=2,
+        formats={"shadow_price": 4},
+        note="The shadow price is the change in the optimal objective for each unit by which the "
+        "limit rises.",
+    )
+
+
+def _constraint_unit(model: Model, name: str) -> str:
+    part = model.constraints.get(name) or model.states.get(name)
+    return (part and part.unit) or "unit"
+
+
+def _time(model: Model, time: float) -> str:
+    """To about a thousandth of the horizon, even where time is a calendar year."""
+    places = max(0, 3 - int(f"{model.end_range[1] - model.start:e}".partition("e")[2]))
+    return f"{time:.{places}f}"
+
+
+def _interval(model: Model, start: float, end: float) -> str:
+    if end - start < 2e-3 * (model.end_range[1] - model.start):
+        return f"at {_time(model, (start + end) / 2)}"
+    return f"{_time(model, start)} to {_time(model, end)}"
+
+
+def switching_table(study: Study) -> Table | None:
+    """The arcs of the controls that enter linearly, and so jump between them."""
+    model, system = study.model, OptimalitySystem(study.model)
+    linear = [n for n, each in model.controls.items() if each.hold is None and system.is_linear(n)]
+    rows = [
+        {"strategy": name, "control": control, "from": arc.start, "to": arc.end}
+        | {"level": _arc_kind(solution, arc)}
+        for name, solution in study.solutions.items()
+        for control in linear
+        for arc in solution.arcs.get(control, ())
+    ]
+    headers = {key: with_unit(key.capitalize(), model.time.unit) for key in ("from", "to")}
+    caption = "Switching times of the controls that enter linearly."
+    figures = 5 + (abs(model.start) > 100) * 2
+    return _table(
+        "switches", rows, caption, headers, keys=2, formats=dict.fromkeys(headers, figures)
+    )
+
+
+def _arc_kind(solution: Solution, arc: Arc) -> str:
+    if arc.kind != "interior":
+        return arc.kind
+    middle = (arc.start + arc.end) / 2
+    for each in solution.constraints:
+        if any(start <= middle <= end for start, end in each.intervals):
+            return f"follows {each.name}"
+    return "singular"
+
+
+def policy_table(study: Study) -> Table | None:
+    rows = [row for each in study.solutions.values() for row in _periods(each)]
+    model, notation = study.model, Notation(study.model)
+    headers: dict[str, Text] = {
+        k: with_unit(k.capitalize(), model.time.unit) for k in ("from", "to")
+    }
+    headers |= {f"level_{name}": Math(notation.name(name), name) for name in model.controls}
+    formats = {f"level_{name}": 3 for name in model.controls}
+    return _table("policy", rows, "The held controls, by period.", headers, keys=3, formats=formats)
+
+
+def _periods(solution: Solution) -> Iterator[dict[str, Any]]:
+    model = solution.model
+    changes = {name: model.periods(name) for name in solution.strategy.controls}
+    held = {name: times for name, times in changes.items() if times is not None}
+    starts = sorted({round(time, 9) for times in held.values() for time in (model.start, *times)})
+    for start, end in zip(starts, [*starts[1:], solution.final_time], strict=False):
+        levels = dict(zip(model.controls, solution.controls((start + end) / 2), strict=True))
+        row = {"strategy": solution.strategy.name, "from": start, "to": end}
+        yield row | {f"level_{name}": round(levels[name], 12) for name in held}
+
+
+def loss_table(study: Study) -> Table | None:
+    rows = [
+        {
+            "strategy": each.name,
+            "held": each.solution.objective,
+            "continuous": each.continuous and each.continuous.objective,
+            "loss": each.loss,
+            "relative_loss": each.continuous
+            and (each.loss or 0) / each.continuous.check.objective_size,
+        }
+        for each in study
+        if each.solution is not None and any(_periods(each.solution))
+    ]
+    unknown = any(row["continuous"] is None for row in rows)
+    return _table(
+        "loss",
+        rows,
+        "What holding the controls over periods loses against the continuous optimum.",
+        formats=dict.fromkeys(("held", "continuous"), digits(study))
+        | {"loss": 3, "relative_loss": ".3%"},
+        note="Where the continuous problem could not be solved, the loss is unknown." * unknown,
+    )
+
+
+def optima_table(study: Study) -> Table | None:
+    rows = [
+        {
+            "strategy": name,
+            "rank": rank,
+            "objective": each.objective,
+            "starts": each.stats["starts"],
+        }
+        for name, solution in study.solutions.items()
+        if "starts" in solution.stats
+        for rank, each in enumerate((solution, *solution.alternatives), 1)
+    ]
+    caption = "The distinct local optima, and how many starting points reached each."
+    return _table("optima", rows, caption, keys=2, formats={"objective": digits(study)})

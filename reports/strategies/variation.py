@@ -1,0 +1,97 @@
+"""One table and one figure across the values of a varied quantity."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from models.display.escaping import plain_label
+from models.display.symbols import Notation
+from models.model import Model
+from models.results.study import Study
+from reports.document import Math, Picture, Table, Text
+from reports.strategies.tables import digits, with_unit
+
+_MOST_PANELS = 12
+
+
+def stacked(varied: str, tables: Mapping[float, Table]) -> Table:
+    """The same table from each study, one below the other, led by a column of the value."""
+    first = next(iter(tables.values()))
+    frames = [table.frame for table in tables.values()]
+    column = f"value_of_{varied}" if any(varied in frame for frame in frames) else varied
+    frame = pd.concat(frames, keys=list(tables), names=[column]).reset_index(column)
+    return replace(
+        first,
+        frame=frame.reset_index(drop=True),
+        formats={**first.formats, column: 10},
+        keys=first.keys + 1,
+    )
+
+
+def change_table(study: Study) -> Table:
+    """End states, and their percentage change against no control."""
+    model, notation = study.model, Notation(study.model)
+    headers: dict[str, Text] = {
+        "strategy": "Strategy",
+        "status": "Status",
+        "objective": "Objective",
+    }
+    formats: dict[str, int | str] = {"objective": digits(study)}
+    rows: list[dict[str, Any]] = [
+        {"strategy": each.name, "status": each.status}
+        | {"objective": each.solution and each.solution.objective}
+        for each in study
+    ]
+    for name in model.states:
+        end, change, symbol = (
+            f"end_{name}",
+            f"percent_change_{name}",
+            Math(notation.name(name), name),
+        )
+        headers |= {end: ["End ", symbol], change: [symbol, " change (%)"]}
+        formats |= {end: 5, change: ".2f"}
+        for row, each in zip(rows, study, strict=True):
+            row[end] = each.solution and each.solution.final_state[name]
+            base = each.uncontrolled and each.uncontrolled[name]
+            row[change] = 100 * (row[end] - base) / abs(base) if base else None
+    frame = pd.DataFrame(rows).astype(dict.fromkeys(formats, float))
+    caption = "End states, and their change against no control at the same value."
+    return Table("vary", frame, caption, headers, formats)
+
+
+def variation_picture(model: Model, varied: str, studies: Mapping[float, Study]) -> Picture:
+    from models.display.style import line_style, marker_style, panels, shared_legend
+    from models.display.trajectories import symbol_label
+
+    frames = {value: studies[value].to_pandas() for value in sorted(studies)}
+    labels = {"objective": "objective"}
+    if model.economics:
+        labels["cost"] = plain_label(with_unit("cost", model.economics.cost_unit))
+        labels["effect"] = plain_label(model.economics.effect_unit or "burden averted")
+    labels |= {"final_time": "final time"} if model.time.free_end else {}
+    labels |= {f"end_{name}": f"end {symbol_label(model, name)}" for name in _leading(model)}
+    shown = list(labels)[:_MOST_PANELS]
+    figure, axes = panels(len(shown))
+    table = pd.concat(frames, names=["value"]).reset_index("value")
+    for index, (strategy, rows) in enumerate(table.groupby("strategy", sort=False)):
+        style = line_style(index) | {"marker": marker_style(index)["marker"], "markevery": 1}
+        for column, panel in zip(shown, axes, strict=True):
+            if rows[column].notna().any():
+                label = plain_label(str(strategy))
+                panel.plot(rows["value"], rows[column], label=label, **style | {"markersize": 3.5})
+    part = model.parameters.get(varied) or model.constraints.get(varied) or model.states.get(varied)
+    for column, panel in zip(shown, axes, strict=True):
+        panel.set_xlabel(plain_label(with_unit(varied, part.unit if part else "")))
+        panel.set_ylabel(labels[column])
+    shared_legend(figure)
+    return Picture(
+        "vary", figure, f"Outcomes against {varied}. A point with no answer is left out."
+    )
+
+
+def _leading(model: Model) -> Sequence[str]:
+    """The states, with the infected ones first in case there is no room for all."""
+    infected = model.infection.states if model.infection else ()
+    return sorted(model.states, key=lambda name: name not in infected)

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from scipy.special import erfcx
+
+from models import build_model
+from models.strategies import find_strategy
+from transcription.sweep.iterate import Setting
+from transcription.sweep.problem import Problem
+from transcription.sweep.schemes.fractional import Fractional
+from transcription.sweep.schemes.implicit import Gauss, Lobatto
+from transcription.sweep.schemes.runge_kutta import RungeKutta
+
+
+def setting(scheme, edges, rate, objective, order=1):
+    model = build_model(
+        time={"end": 1, "order": order},
+        states={"x": 1},
+        controls={"u": {}},
+        equations={"x": rate},
+        objective=objective,
+    )
+    return Setting.on(scheme(Problem(model, find_strategy(model)), edges), np.zeros(0))
+
+
+def uncontrolled(given):
+    return given.sweep(np.zeros(given.lower.shape))
+
+
+@pytest.mark.parametrize(
+    ("scheme", "order"), [(RungeKutta, 1), (Lobatto, 1), (Gauss, 1), (Fractional, 0.6)]
+)
+def test_the_backward_pass_gives_the_exact_gradient(scheme, order):
+    costs = {"running": "t*x^2 + u^2*x", "terminal": "x^3"}
+    given = setting(scheme, np.linspace(0, 1, 6) ** 2, "sin(t) - x^2*u", costs, order)
+    controls, direction = np.random.default_rng(1).uniform(size=(2, *given.lower.shape))
+    up, down = (given.sweep(controls + step * direction).merit for step in (1e-5, -1e-5))
+    slope = (given.sweep(controls).slopes * direction)[0] @ given.scheme.weights
+    assert slope == pytest.approx((up - down) / 2e-5, rel=1e-6)
+
+
+@pytest.mark.parametrize(("scheme", "order"), [(RungeKutta, 4), (Lobatto, 4), (Gauss, 6)])
+def test_states_and_costates_converge_at_the_schemes_order(scheme, order):
+    errors = []
+    for steps in (6, 12):
+        run = uncontrolled(setting(scheme, np.linspace(0, 1, steps + 1), "u - x", {"running": "x"}))
+        values = [run.states.knots[-1, -1, 0], 1 - run.costates.knots[0, 0, 0]]
+        errors.append(np.abs(np.array(values) - np.exp(-1)))
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.2)
+
+
+def test_the_fractional_scheme_converges_to_mittag_leffler_at_third_order():
+    """E_1/2(-sqrt t) is erfcx(sqrt t), and the costate is 1 less the same, with time reversed."""
+    errors = []
+    for steps in (32, 64):
+        s = np.linspace(0, 1, steps + 1)
+        edges = s**4 / (s**4 + (1 - s) ** 4)
+        run = uncontrolled(setting(Fractional, edges, "u - x", {"running": "x"}, 0.5))
+        t, weights = run.scheme.times, run.scheme.weights
+        states = run.states.knots[:, 0, 0] - erfcx(np.sqrt(edges[:-1]))
+        costates = run.costates.knots[:, 0, 0] - 1 + erfcx(np.sqrt(1 - edges[:-1]))
+        errors.append(np.abs([states, costates]) @ np.diff(edges))
+        assert np.abs(run.states.stages[0] - erfcx(np.sqrt(t))) @ weights < 1e-5
+    assert np.all(np.log2(errors[0] / errors[1]) > 2.8)

@@ -1,0 +1,114 @@
+import csv
+import json
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from transcription.compare import main
+from transcription.direct import solve_direct
+
+ROOT = Path(__file__).parents[2]
+COLUMNS = [
+    *("strategy", "objective_direct", "objective_sweep"),
+    *("objective_gap", "state_gap", "control_gap", "costate_gap", "agree"),
+]
+TARGET = """
+time = { end = 1 }
+states = { x = 1 }
+controls = { u = { min = 0, max = 2 } }
+equations = { x = "-u" }
+objective = { running = "x + u^2" }
+economics = { cost = "u^2", burden = "x" }
+constraints = { gone = { final = "x", max = 0.1 } }
+"""
+TWO_WELLS = """
+time = { end = 1 }
+states = { x = 1 }
+controls = { u = { min = -2, max = 2 } }
+equations = { x = "u" }
+objective = { running = "(u^2 - 1)^2 + u/2" }
+"""
+
+
+@pytest.fixture
+def compare(tmp_path):
+    def run(text, *options):
+        (tmp_path / "model.toml").write_text(text, encoding="utf-8")
+        arguments = [str(tmp_path / "model.toml"), "--out", str(tmp_path / "out"), *options]
+        result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+        table = tmp_path / "out" / "comparison.csv"
+        lines = table.read_text(encoding="utf-8").splitlines() if table.exists() else []
+        return result.exit_code, " ".join(result.output.split()), list(csv.DictReader(lines))
+
+    return run
+
+
+@pytest.fixture
+def shallow_well(monkeypatch):
+    """The direct method stops in the local optimum near u = 1; the best is near -1."""
+
+    def trapped(model, strategy, **options):
+        return replace(solve_direct(model.with_values({"u.min": 0.5}), **options), model=model)
+
+    monkeypatch.setattr("transcription.direct.solve_direct", trapped)
+
+
+def test_agreement_with_an_infeasible_baseline_that_nobody_asked_for(compare, tmp_path):
+    status, output, (baseline, row) = compare(TARGET, "--no-figures")
+    assert status == 0 and "agree on strategy u" in output
+    assert list(row)[:8] == COLUMNS and row["agree"] == "True"
+    assert (baseline["verdict"], baseline["agree"]) == ("infeasible", "")
+    details = json.loads((tmp_path / "out" / "comparison.json").read_text())["strategies"][1]
+    assert len(details["sweep_residuals"]) == int(row["iterations_sweep"])
+
+
+def test_an_infeasible_strategy_that_was_asked_for_exits_1(compare):
+    status, _, rows = compare(TARGET, "--strategy", "none")
+    assert status == 1 and [row["verdict"] for row in rows] == ["infeasible"]
+
+
+def test_disagreement_exits_1_and_says_which_is_better(compare, shallow_well):
+    status, output, (row,) = compare(TWO_WELLS, "--no-figures")
+    assert status == 1 and (row["agree"], row["better"]) == ("False", "sweep")
+    assert "disagree" in output and "second local optimum is likely" in output
+
+
+def test_where_the_sweep_does_not_apply_its_columns_stay_empty(compare, tmp_path):
+    status, output, (_, row) = compare(TARGET, "--hold", "0.25")
+    assert status == 0 and row["verdict"] == "maximum principle holds"
+    assert row["objective_direct"] and not any(row[column] for column in COLUMNS[2:])
+    assert "held constant" in output and "No agreement between methods was obtained" in output
+    assert (tmp_path / "out" / "maximum-principle.csv").exists()
+
+
+def test_a_solution_that_fails_the_principle_exits_1(compare, shallow_well):
+    capped = TWO_WELLS.replace("{ x = 1 }", "{ x = { initial = 1, min = 0.9 } }")
+    status, _, (row,) = compare(capped)
+    assert status == 1 and (row["verdict"], row["agree"]) == ("maximum principle fails", "")
+
+
+def test_a_misspelt_strategy_exits_2(compare):
+    status, output, rows = compare(TARGET, "--strategy", "uu")
+    assert status == 2 and "Did you mean 'u'" in output and not rows
+
+
+def test_figures_and_reports_keep_the_users_text(compare, tmp_path):
+    status, _, rows = compare(TARGET + '[strategies]\n"=50% <b>_&$β" = ["u"]\n')
+    out = tmp_path / "out"
+    assert status == 0 and rows[1]["strategy"] == "'=50% <b>_&$β"
+    assert len(list((out / "figures").glob("overlay-*.png"))) == 1
+    assert "=50% &lt;b&gt;_&amp;$β" in (out / "report.html").read_text(encoding="utf-8")
+    if shutil.which("pdflatex") is None:
+        pytest.skip("pdflatex is not installed")
+    command = ["pdflatex", "-interaction=batchmode", "-halt-on-error", "report.tex"]
+    assert subprocess.run(command, cwd=out, capture_output=True, check=False).returncode == 0
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys, transcription.compare; print({'numpy', 'sympy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT).strip() == b"set()"

@@ -1,0 +1,116 @@
+"""`python -m transcription.solve MODEL`: optimal controls, the strategy table and ICERs."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from models.errors import InputError, SolveError
+from models.library import STARTER, bundled_models
+from reports import cli
+from transcription import options
+from transcription.arguments import METHODS
+
+
+def _list_studies(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        for name, title in bundled_models().items():
+            cli.say(f"{name:16}{title}")
+        context.exit()
+
+
+def _write_starter(path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(STARTER.read_bytes())
+    except OSError as error:
+        cause = "it already exists" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"{path}: cannot be written ({cause}). Choose another name.") from None
+    cli.say(f"Wrote {path}. Solve it with: python -m transcription.solve {path}")
+
+
+@cli.command
+@click.argument("source", metavar="MODEL", required=False)
+@click.option("--method", type=click.Choice(METHODS), default="direct", show_default=True)
+@options.strategy_options
+@options.vary_option
+@cli.set_option
+@options.accuracy_options
+@options.starts_option
+@cli.wtp_option
+@cli.no_figures_option
+@cli.out_option
+@click.option(
+    "--list",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_list_studies,
+    help="List the bundled studies.",
+)
+@click.option(
+    "--new",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FILE",
+    help="Write a commented model file to start from.",
+)
+def main(source: str | None, new: Path | None, **choices: Any) -> None:
+    """Find the optimal controls of MODEL, a bundled study or a model file, for each strategy, and
+    compare the strategies. The exit status is 1 if any has no trustworthy answer.
+    """
+    if (source is None) == (new is None):
+        raise click.UsageError("Give either MODEL or --new FILE. --list shows the bundled studies.")
+    if new is not None:
+        _write_starter(new)
+    else:
+        _solve(str(source), **choices)
+
+
+def _solve(
+    source: str,
+    strategies: tuple[str, ...],
+    all_strategies: bool,
+    hold: float | None,
+    vary: options.Variation | None,
+    settings: dict[str, str],
+    wtp: float | None,
+    no_figures: bool,
+    out: Path | None,
+    **solving: Any,
+) -> None:
+    model, chosen = options.load_problem(source, settings, strategies, all_strategies, hold)
+    variants = options.variants(model, vary, settings)
+    if wtp is not None:
+        model.required_economics()
+
+    from reports.output import ResultsFolder
+    from reports.strategies import Presentation
+    from transcription.study import solve_study
+
+    inputs = {"strategies": [each.name for each in chosen], **solving, "wtp": wtp}
+    path = out or cli.default_folder(model.name, "solve")
+    with ResultsFolder(path, "solve", [source]) as folder:
+        with cli.progress("Solving", len(chosen) * len(variants)) as advance:
+            studies = {
+                value: solve_study(
+                    variant,
+                    strategies,
+                    all_strategies=all_strategies,
+                    keep_going=True,
+                    progress=advance,
+                    **solving,
+                )
+                for value, variant in variants.items()
+            }
+            advance(0, "writing the report")
+            shown = Presentation(model, studies, vary and vary.name, inputs, wtp, not no_figures)
+            shown.write(folder)
+    shown.print()
+    cli.say(f"Saved in {folder.path}")
+    if shown.failures:
+        raise SolveError("\n".join(shown.failures))
+
+
+if __name__ == "__main__":
+    main()

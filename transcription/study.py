@@ -1,0 +1,100 @@
+"""Solving a set of strategies and measuring each against doing nothing."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from models.errors import InputError, SolveError, suggest
+from models.model import Model
+from models.parts import FrozenMap, Strategy
+from models.results.curves import Curves
+from models.results.solution import Solution
+from models.results.study import StrategyResult, Study
+from models.simulation.simulate import follow
+from models.strategies import StrategyChoice, is_implied, select_strategies
+from transcription.arguments import METHODS
+
+Solver = Callable[[Model, Strategy], Solution]
+
+
+def solve_study(
+    model: Model,
+    strategies: Iterable[StrategyChoice] = (),
+    *,
+    all_strategies: bool = False,
+    method: str = "direct",
+    tolerance: float = 1e-6,
+    elements: int | None = None,
+    starts: int = 1,
+    keep_going: bool = False,
+    progress: Callable[..., None] | None = None,
+) -> Study:
+    """Solve these strategies, or else the model's own, and the baseline if it has [economics].
+
+    The first failure raises, unless `keep_going` has it recorded in the study instead.
+    `progress(steps, note)` is told of each strategy finished and of the work within it.
+    """
+    choices = [strategies] if isinstance(strategies, str) else list(strategies)
+    advance = progress or (lambda *_: None)
+    solve = _solver(
+        method, starts, tolerance=tolerance, elements=elements, progress=partial(advance, 0)
+    )
+    results = []
+    for strategy in select_strategies(model, choices, every=all_strategies):
+        result = replace(
+            _result(model, strategy, solve), implied=is_implied(model, strategy, choices)
+        )
+        if result.error is not None and result.is_failure and not keep_going:
+            raise result.error
+        results.append(result)
+        advance(1, strategy.name)
+    return Study(model, method, tolerance, tuple(results))
+
+
+def _solver(method: str, starts: int, **options: Any) -> Solver:
+    if method not in METHODS:
+        raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
+    if method == "direct":
+        from transcription.direct import solve_direct
+
+        return partial(solve_direct, starts=starts, **options)
+    if starts != 1:
+        raise InputError(
+            "Several starting points need the direct method. Drop --starts or --method."
+        )
+    from transcription.sweep import solve_sweep
+
+    return partial(solve_sweep, **options)
+
+
+def _result(model: Model, strategy: Strategy, solve: Solver) -> StrategyResult:
+    began = time.perf_counter()
+    try:
+        solution = solve(model, strategy)
+    except SolveError as error:
+        return StrategyResult(strategy, time.perf_counter() - began, error=error)
+    result = StrategyResult(strategy, time.perf_counter() - began, solution)
+    with contextlib.suppress(SolveError):  # left alone, some systems blow up
+        final, burden = uncontrolled(model, solution.final_time)
+        if not strategy.controls:
+            final, burden = solution.check.final_state, solution.burden
+        effect = None if burden is None or solution.burden is None else burden - solution.burden
+        result = replace(result, effect=effect, uncontrolled=final)
+    if any(model.controls[name].hold is not None for name in strategy.controls):
+        unheld = FrozenMap((name, replace(u, hold=None)) for name, u in model.controls.items())
+        with contextlib.suppress(SolveError):  # the report says that the loss is unknown
+            result = replace(result, continuous=solve(replace(model, controls=unheld), strategy))
+    return result
+
+
+@lru_cache(maxsize=4)
+def uncontrolled(model: Model, end: float) -> tuple[FrozenMap[float], float | None]:
+    """The final state and the burden with every control off."""
+    controls = Curves.constant(model.start, end, model.off_values)
+    [row] = follow(model, controls, np.array([end]), model.economic_rates[1:]).tolist()
+    return FrozenMap(zip(model.states, row, strict=False)), row[-1] if model.economics else None
