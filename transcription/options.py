@@ -95,7 +95,7 @@ def _variation(_: click.Context, __: click.Parameter, given: tuple[str, ...]) ->
             values = [float(Fraction(v)) if "/" in v else float(v) for v in listing.split(",")]
     except (ValueError, ZeroDivisionError):
         raise click.BadParameter(
-            f"'{given[0]}' is neither a list such as q=0.85,0.9 nor a range such as budget=100:500:9."
+            f"'{given[0]}' is neither a list, as in q=0.85,0.9, nor a range, as in c=100:500:9."
         ) from None
     if len(values) > _MOST_VALUES:
         raise click.BadParameter(f"the limit is {_MOST_VALUES} values.")

@@ -90,22 +90,25 @@ def _solve(
 
     inputs = {"strategies": [each.name for each in chosen], **solving, "wtp": wtp}
     path = out or cli.default_folder(model.name, "solve")
-    with ResultsFolder(path, "solve", [source]) as folder:
-        with cli.progress("Solving", len(chosen) * len(variants)) as advance:
-            studies = {
-                value: solve_study(
-                    variant,
-                    strategies,
-                    all_strategies=all_strategies,
-                    keep_going=True,
-                    progress=advance,
-                    **solving,
-                )
-                for value, variant in variants.items()
-            }
-            advance(0, "writing the report")
-            shown = Presentation(model, studies, vary and vary.name, inputs, wtp, not no_figures)
-            shown.write(folder)
+    with (
+        ResultsFolder(path, "solve", [source]) as folder,
+        cli.progress("Solving", len(chosen) * len(variants)) as advance,
+    ):
+        studies = {
+            value: solve_study(
+                variant,
+                strategies,
+                all_strategies=all_strategies,
+                keep_going=True,
+                progress=advance,
+                **solving,
+            )
+            for value, variant in variants.items()
+        }
+        advance(0, "writing the report")
+        varied = vary.name if vary else None
+        shown = Presentation(model, studies, varied, inputs, wtp, not no_figures)
+        shown.write(folder)
     shown.print()
     cli.say(f"Saved in {folder.path}")
     if shown.failures:

@@ -13,6 +13,7 @@ from models.expressions.compiler import Function
 from models.model import Model
 from models.results.curves import Curves
 from models.simulation.dwindling import dwindling_groups
+from models.simulation.forcing import landmarks
 from models.simulation.integration import Field, default_scale, integrate
 
 if TYPE_CHECKING:
@@ -62,10 +63,11 @@ def follow(
     rates = model.function([*model.equations.values(), *integrands])
     initial, edges = model.initial_state, controls.edges
     field = _Driven(rates, controls, len(initial))
-    stops = _restarts(controls)
+    stops, marks = _restarts(controls), landmarks(model, float(edges[-1]))
     pieces = [
-        (float(edges[last]), field.on(first, last))
+        (float(end), field.on(first, last))
         for first, last in zip([0, *stops[:-1]], stops, strict=True)
+        for end in (*_well_inside(marks, edges[first], edges[last]), edges[last])
     ]
     opening = np.abs(pieces[0][1](model.start, initial.tolist()))[len(initial) :]
     totals = np.where(opening > 0, opening, 1e-2) * (edges[-1] - edges[0])
@@ -82,6 +84,11 @@ def follow(
         tolerance=tolerance,
         scale=np.r_[scale, totals],
     )
+
+
+def _well_inside(times: np.ndarray, start: float, end: float) -> np.ndarray:
+    margin = 1e-9 * (end - start) + 1e-13 * abs(end)
+    return times[(times > start + margin) & (times < end - margin)]
 
 
 def _restarts(controls: Curves) -> list[int]:

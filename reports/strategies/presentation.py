@@ -97,7 +97,7 @@ class Presentation:
         if not self._economics:
             return [], []
         if self.varied is None:
-            return economics_section(*self._economics.values(), self.figures)
+            return economics_section(next(iter(self._economics.values())), self.figures)
         blocks: list[Block] = [Heading("Cost-effectiveness"), self._tables["icer"]]
         for value, each in self._economics.items():
             blocks.append(Paragraph([self._at(value), *economics_section(each, False)[0]]))
@@ -166,7 +166,7 @@ class Presentation:
     @cached_property
     def report(self) -> Report:
         varied = {"vary": {self.varied: list(self.studies)}} if self.varied else {}
-        blocks = [
+        blocks: list[Block] = [
             *(Note(text, warning=True) for text in self.failures),
             *self._notes,
             Heading("Strategies"),

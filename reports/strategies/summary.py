@@ -14,8 +14,9 @@ _MEASURES = ("objective", "cost", "burden", "final_time", "final_state")
 def entry(result: StrategyResult, method: str) -> dict[str, Any]:
     """A strategy that failed has every key that the others start with, and no numbers."""
     solution = result.solution
-    record = {"name": result.name, "controls": result.strategy.controls, "method": method}
-    record |= {"status": result.status, **{key: getattr(solution, key, None) for key in _MEASURES}}
+    record: dict[str, Any] = {"name": result.name, "controls": result.strategy.controls}
+    record |= {"method": method, "status": result.status}
+    record |= {key: getattr(solution, key, None) for key in _MEASURES}
     record |= {"effect": result.effect, "seconds": result.seconds}
     if solution is None:
         return record | {"message": str(result.error)}

@@ -77,10 +77,11 @@ def variation_picture(model: Model, varied: str, studies: Mapping[float, Study])
     table = pd.concat(frames, names=["value"]).reset_index("value")
     for index, (strategy, rows) in enumerate(table.groupby("strategy", sort=False)):
         style = line_style(index) | {"marker": marker_style(index)["marker"], "markevery": 1}
+        style["markersize"] = 3.5
         for column, panel in zip(shown, axes, strict=True):
             if rows[column].notna().any():
                 label = plain_label(str(strategy))
-                panel.plot(rows["value"], rows[column], label=label, **style | {"markersize": 3.5})
+                panel.plot(rows["value"], rows[column], label=label, **style)
     part = model.parameters.get(varied) or model.constraints.get(varied) or model.states.get(varied)
     for column, panel in zip(shown, axes, strict=True):
         panel.set_xlabel(plain_label(with_unit(varied, part.unit if part else "")))

@@ -121,7 +121,7 @@ class Estimates:
         if index not in self.problem.linear:
             reach[bend > 0] = 0
             return [self._newton(index, slope, bend), *self._within(index, reach)]
-        # On a singular arc the slope is noise, and the control is about as uncertain as it is rough.
+        # On a singular arc the slope is noise, and the control is as uncertain as it is rough.
         ends = self.iterate.controls.within([0.0, 1.0])[..., index]
         jumps = np.r_[0, np.abs(ends[1:, 0] - ends[:-1, 1]), 0]
         jumps[list(self.iterate.knots)] = 0
@@ -165,7 +165,7 @@ class Estimates:
 
     @cached_property
     def violations(self) -> dict[SideKey, np.ndarray]:
-        """`[element, fraction]`: by how much each path limit is passed; negative where it is not."""
+        """`[element, fraction]`: by how much each path limit is passed; negative where it holds."""
         sides = self.problem.form.of_kind("path")
         function = self.problem.model.function([s.expression for s in sides], vectorised=True)
         found = {}

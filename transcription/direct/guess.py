@@ -54,7 +54,7 @@ def guesses(problem: Problem, ranked: Sequence[Trial]) -> Iterator[Iterate]:
         with contextlib.suppress(SolveError):
             yield followed(problem, trial.controls, trial.objective)
     controls = ranked[0].controls
-    still = Curves.constant(*controls.edges, problem.model.initial_state)
+    still = Curves.constant(controls.edges[0], controls.edges[-1], problem.model.initial_state)
     edges = mesh.first_edges(problem, controls.edges[-1])
     yield Iterate(np.nan, still, _on(problem, edges, controls))
 
@@ -88,7 +88,7 @@ def _tried(problem: Problem, controls: Curves) -> Trial:
     totals = [np.abs(run.states[0][:, group]).sum(axis=1) for group in dwindling_groups(model)]
     swing = max((total.max() / (total.min() + 1e-200) for total in totals), default=1)
     merit = np.nan_to_num([excess, problem.sign * run.objective], nan=np.inf, posinf=np.inf)
-    return Trial(*merit.tolist(), float(swing), controls)
+    return Trial(merit[0], merit[1], float(swing), controls)
 
 
 def followed(problem: Problem, controls: Curves, objective: float = np.nan) -> Iterate:

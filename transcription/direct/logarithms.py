@@ -34,7 +34,7 @@ class Logarithms:
 
     @cached_property
     def model(self) -> Model:
-        """Each member of a group becomes a definition, so that other expressions stand unchanged."""
+        """Each member of a group becomes a definition, so other expressions stand unchanged."""
         model = self.original
         names, rates = list(model.states), list(model.equations.values())
         before: dict[str, Expr] = {}

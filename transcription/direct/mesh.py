@@ -4,10 +4,11 @@ import heapq
 
 import numpy as np
 
+from models.simulation.forcing import landmarks
 from transcription.direct.problem import Problem
 
 # Meshes are rounded up to these sizes, so that strategies and draws share a few Pyomo models.
-_SHARED_SIZES = (16, 24, 32, 48, 64, 96)
+_SHARED_SIZES = (16, 24, 32, 48, 64, 96, 128, 160, 200)
 _GRADING = 0.2
 _FIRST_ELEMENTS = 16
 
@@ -20,12 +21,16 @@ def first_edges(problem: Problem, end: float) -> np.ndarray:
         shares = np.linspace(0, 1, 11)
         opening, closing = 0.1 * _GRADING ** np.arange(1, 5), 0.1 * _GRADING ** np.arange(1, 3)
         shares = np.sort(np.r_[shares, opening, 1 - closing])
-    return with_anchors(problem, np.r_[start + (end - start) * shares[:-1], end])
+    edges = np.r_[start + (end - start) * shares[:-1], end]
+    return with_anchors(problem, _including(edges, landmarks(problem.original, end)))
 
 
 def with_anchors(problem: Problem, edges: np.ndarray) -> np.ndarray:
     """The mesh with an edge at each time when a held control may change."""
-    anchors = problem.anchors
+    return _including(edges, problem.anchors)
+
+
+def _including(edges: np.ndarray, anchors: np.ndarray) -> np.ndarray:
     if not len(anchors):
         return edges
     inner, widths = edges[1:-1], np.diff(edges)

@@ -20,29 +20,33 @@ from transcription.direct.iterate import Layout
 from transcription.direct.problem import Problem
 from transcription.direct.refinement import Answer
 from transcription.direct.scaling import measure
-from transcription.direct.solver import as_solution
+from transcription.direct.solver import as_solution, solve_direct
 
 
 class PyomoProblem:
-    """One strategy on a uniform mesh. Change `pyomo` as you would any Pyomo model, then `solve`.
+    """One strategy as a Pyomo model. Change `pyomo` as you would any other, then `solve`.
 
+    The mesh is the one that `solve_direct` ends on, or a uniform one of so many `elements`.
     Its ContinuousSet `s` counts elements, and `time[s]` is the time there. `state[name, s]` and
     `control[name, s]` are in the model's own units; `points` are the collocation points, which
     leave out s = 0.
     """
 
     def __init__(
-        self, model: Model, strategy: StrategyChoice = None, *, elements: int = 100
+        self, model: Model, strategy: StrategyChoice = None, *, elements: int | None = None
     ) -> None:
-        check_count("elements", elements, MOST_ELEMENTS)
         model.required_objective()
-        self._problem = problem = Problem(
-            model, find_strategy(model, strategy), FIXED_MESH_TOLERANCE
-        )
-        start = next(guess.guesses(problem, guess.trials(problem)))
-        edges = np.linspace(start.edges[0], start.edges[-1], elements + 1)
-        self._layout = Layout(mesh.with_anchors(problem, edges))
+        problem = Problem(model, find_strategy(model, strategy), FIXED_MESH_TOLERANCE)
+        if elements is None:
+            start = guess.from_solution(problem, solve_direct(model, strategy))
+            edges = start.edges
+        else:
+            check_count("elements", elements, MOST_ELEMENTS)
+            start = next(guess.guesses(problem, guess.trials(problem)))
+            edges = np.linspace(start.edges[0], start.edges[-1], elements + 1)
+        self._problem, self._layout = problem, Layout(mesh.with_anchors(problem, edges))
         self._transcript = new_transcript(problem, self._layout)
+        start = replace(start, costates=None)
         self._transcript.write(problem, self._layout, start, measure(problem, start))
         self.pyomo: Any = self._transcript.pyomo
         self.points: tuple[float, ...] = tuple(self._transcript.points)
@@ -73,8 +77,8 @@ class PyomoProblem:
         answer = Answer(problem, iterate, iterate.states, iterate.costates, 0.0, run, check)
         if shortfall := answer.shortfall(FIXED_MESH_TOLERANCE, 10 * FIXED_MESH_TOLERANCE):
             raise SolveError(
-                f"{problem.place}: the answer could not be verified: {shortfall}. Raise `elements`, "
-                "and change equations or parameters in the model itself, not in the Pyomo model."
+                f"{problem.place}: the answer could not be verified: {shortfall}. Raise "
+                "`elements`, and change equations or parameters in the model itself, not in the Pyomo model."
             )
         solution = as_solution(answer, [result], time.perf_counter() - began)
         return replace(

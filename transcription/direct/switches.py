@@ -16,7 +16,7 @@ _LOCATED = 1e-4  # of the horizon
 
 @dataclass(frozen=True)
 class Switch:
-    """A jump of one control; `before` and `after` are its limits there, or None if it is at none."""
+    """A jump of one control; `before` and `after` are its limits there, or None if at none."""
 
     time: float
     control: int

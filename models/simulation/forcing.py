@@ -1,0 +1,83 @@
+"""Where coefficients that vary with time change quickly.
+
+An adaptive method sees only the times that it samples, so it can step over a short campaign or an
+imported outbreak without noticing. These times tell it where to look.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+import numpy as np
+from sympy import Expr
+
+from models.expressions.algebra import TIME, names_in
+from models.model import Model
+from models.results.curves import Curves
+
+_SAMPLES = 8193
+_MOST_CENTRES = 400
+_MOST_TIMES = 600
+_HALVINGS = 26
+_MISS = 0.01  # of a coefficient's range
+_NODES = np.array([0, 0.25, 0.75, 1])
+
+
+def landmarks(model: Model, end: float) -> np.ndarray:
+    """Times before `end` between which every such coefficient is nearly a cubic."""
+    expressions = [*model.equations.values(), *model.economic_rates]
+    expressions += [each.expression for each in model.constraints.values()]
+    expressions += [model.running_cost] if model.objective else []
+    timed = tuple(each for each in map(model.expand, expressions) if TIME.name in names_in(each))
+    return _landmarks(model, timed, end) if timed else np.zeros(0)
+
+
+@lru_cache(maxsize=16)
+def _landmarks(model: Model, expressions: tuple[Expr, ...], end: float) -> np.ndarray:
+    coefficients = list(_in_time_alone(model, expressions, whole=True))
+    samples = _samples(model, coefficients, end)
+    values = _at(model, coefficients, samples)
+    allowed = _MISS * np.ptp(values, axis=0) + 1e-12 * np.abs(values).max(axis=0)
+    edges = np.array([model.start, end])
+    for _ in range(_HALVINGS):
+        times = edges[:-1, None] + np.diff(edges)[:, None] * _NODES
+        cubics = Curves(edges, _NODES, _at(model, coefficients, times))
+        missed = samples[(np.abs(cubics(samples) - values) > allowed).any(axis=1)]
+        pieces = np.unique(np.searchsorted(edges[1:-1], missed, "right"))
+        if not len(pieces) or len(edges) + len(pieces) > _MOST_TIMES:
+            break
+        edges = np.union1d(edges, (edges[pieces] + edges[pieces + 1]) / 2)
+    return edges[1:-1]
+
+
+def _in_time_alone(model: Model, expressions: Iterable[Expr], *, whole: bool) -> Iterator[Expr]:
+    """The parts that hold `t` and no state or control; unless `whole`, their own parts too."""
+    pending, seen = list(expressions), set()
+    while pending:
+        node = pending.pop()
+        if node in seen or TIME.name not in names_in(node):
+            continue
+        seen.add(node)
+        alone = names_in(node) <= {TIME.name, *model.parameters}
+        if alone:
+            yield node
+        if not (alone and whole):
+            pending.extend(node.args)
+
+
+def _samples(model: Model, coefficients: list[Expr], end: float) -> np.ndarray:
+    """An even grid, and a closer look wherever a part such as `t - 30` changes sign."""
+    even = np.linspace(model.start, end, _SAMPLES)
+    parts = _at(model, list(_in_time_alone(model, coefficients, whole=False)), even)
+    row, column = np.nonzero((parts[:-1] < 0) != (parts[1:] < 0))
+    before, after = parts[row, column], parts[row + 1, column]
+    step = even[1] - even[0]
+    centres = np.unique(even[row] + step * before / (before - after))[:_MOST_CENTRES]
+    offsets = step * np.outer([-1, 1], 0.5 ** np.arange(12)).ravel()
+    close = np.clip(centres[:, None] + np.r_[0, offsets], model.start, end)
+    return np.union1d(even, close)
+
+
+def _at(model: Model, expressions: list[Expr], times: np.ndarray) -> np.ndarray:
+    function = model.function(expressions, vectorised=True)
+    values = function(times, model.initial_state, model.off_values)
+    return np.moveaxis(np.nan_to_num(values, posinf=0, neginf=0), 0, -1)
