@@ -21,7 +21,9 @@ _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _HIGHEST_MODE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, _STAGES - 1))[-1]
 _GAUSS_NODES, _GAUSS_WEIGHTS = (part / 2 for part in legendre.leggauss(20))
 _SMALLEST_STEP = 1e-14  # of the horizon
+_LONGEST_STEP = 1 / 30  # so that a quiet spell does not carry a step over a pulse
 _MOST_ATTEMPTS = 30_000
+_POLE = 1e4  # the growth of a slope, over steps too short to matter, that shows it has no bound
 
 
 class _Memory:
@@ -30,7 +32,9 @@ class _Memory:
     def __init__(self, order: float, span: float, size: int) -> None:
         spacing = 0.38
         rates = np.exp(np.arange(math.log(1e-11), math.log(1e3 / _SMALLEST_STEP), spacing)) / span
-        weights = spacing * math.sin(math.pi * order) / math.pi * rates ** (1 - order)
+        # Near order 1, sin(pi q) keeps its digits only when taken from 1 - q.
+        sine = math.sin(math.pi * min(order, 1 - order))
+        weights = spacing * sine / math.pi * rates ** (1 - order)
         # Slower modes do not decay within the horizon, so their weights add up to one mode.
         slowest = weights[0] / math.expm1((1 - order) * spacing)
         self.rates, self.weights = np.r_[0.0, rates], np.r_[slowest, weights]
@@ -134,8 +138,12 @@ def integrate_caputo(
     size, wanted = stepper.size, np.asarray(times, float) - start
     result = np.tile(initial, (len(wanted), 1))
     step, attempts, largest = 1e-6 * span, 0, np.abs(initial)
+    steepest = np.zeros(len(initial))
     for end_time, field in pieces:
-        end = end_time - start
+        end, began = end_time - start, stepper.elapsed
+        # No stage lies at the start, so a term such as 1/t would otherwise pass unnoticed.
+        if not np.isfinite(field(start + began, stepper.state.tolist())[:size]).all():
+            raise breakdown(start + began)
         while stepper.elapsed < end:
             now, attempts = stepper.elapsed, attempts + 1
             sizes = np.maximum(np.maximum(np.abs(stepper.state), 1e-3 * largest), 1e-2 * scale)
@@ -160,11 +168,17 @@ def integrate_caputo(
             if error > 1 and not least:
                 step = max(width * max(0.1, 0.7 * error**-0.4), _SMALLEST_STEP * span)
                 continue
+            steepness = np.abs(slopes).max(axis=0)
+            if width > 1e-5 * span or now - began < 1e-9 * span:  # resolved, or just after a jump
+                steepest = np.maximum(steepest, steepness)
+            elif width < 1e-10 * span and any(steepness > _POLE * (steepest + sizes / span**order)):
+                raise breakdown(start + now)
             values = stepper.values(width, slopes, np.r_[(wanted[first:last] - now) / width, 1.0])
             result[first:last], stepper.state = values[:-1], values[-1]
             stepper.memory.advance(width, slopes[:, :size])
             stepper.elapsed, largest = arrival, np.maximum(largest, np.abs(stepper.state))
             step = max(width * min(4.0, 0.85 * error ** (-1 / 6)), _SMALLEST_STEP * span)
+            step = min(step, _LONGEST_STEP * span)
             if attempts % 8 == 0:
                 stepper.jacobian = None
     result[np.searchsorted(wanted, span, "right") :] = stepper.state

@@ -11,6 +11,7 @@ Field = Callable[[float, list[float]], Sequence[float]]
 Piece = tuple[float, Field]
 
 _MOST_STEPS = 50_000
+_LONGEST_STEP = 1 / 50  # of the horizon, so that a quiet spell does not carry a step over a pulse
 
 
 def integrate(
@@ -37,11 +38,11 @@ def integrate(
 
         return integrate_caputo(pieces, start, initial, times, order, integrals, tolerance, scale)
     result = np.tile(initial, (len(times), 1))
-    state = initial
+    state, longest = initial, _LONGEST_STEP * (pieces[-1][0] - start)
     for end, field in pieces:
         first, last = np.searchsorted(times, [start, end], "right")
         grid = np.r_[start, times[first:last], end]
-        path = _lsoda(field, state, grid, tolerance, 1e-4 * tolerance * scale)
+        path = _lsoda(field, state, grid, tolerance, 1e-4 * tolerance * scale, longest)
         result[first:last] = path[1:-1]
         start, state = end, path[-1]
     result[np.searchsorted(times, start, "right") :] = state
@@ -55,7 +56,12 @@ def default_scale(initial: np.ndarray) -> np.ndarray:
 
 
 def _lsoda(
-    field: Field, state: np.ndarray, grid: np.ndarray, relative: float, absolute: np.ndarray
+    field: Field,
+    state: np.ndarray,
+    grid: np.ndarray,
+    relative: float,
+    absolute: np.ndarray,
+    longest: float,
 ) -> np.ndarray:
     from scipy.integrate import odeint
 
@@ -71,6 +77,7 @@ def _lsoda(
             rtol=relative,
             atol=absolute,
             tcrit=elapsed[-1:],
+            hmax=longest,
             mxstep=_MOST_STEPS,
             full_output=True,
         )
@@ -78,7 +85,14 @@ def _lsoda(
     if report["message"] == "Integration successful." and finite.all():
         return path
     reached = np.r_[True, report["tcur"] >= elapsed[1:] * (1 - 1e-12)] & finite
-    raise breakdown(grid[max(int(np.argmin(reached)) - 1, 0)])
+    last = max(int(np.argmin(reached)) - 1, 0)
+    if finite[last + 1] and report["tcur"][last] < elapsed[last + 1]:
+        raise breakdown(origin + max(report["tcur"][last], elapsed[last]))
+    # LSODA carries a NaN on to the next output, so a finer grid is needed to place it.
+    if grid[last + 1] - grid[last] > longest / 10:
+        finer = np.linspace(grid[last], grid[last + 1], 4001)
+        _lsoda(field, path[last], finer, relative, absolute, longest)
+    raise breakdown(grid[last])
 
 
 def breakdown(time: float) -> SolveError:
