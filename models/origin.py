@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from models.display.escaping import printable
 from models.errors import InputError
 
 KeyPath = tuple[str, ...]
@@ -23,6 +24,9 @@ class Origin:
             place.append(f"line {self.lines[known[0]]}")
         if path:
             place.append(f"[{path[0]}] {'.'.join(path[1:])}".strip())
-        settings = [f"{'.'.join(key[1:])} = {value}" for key, value in self.changes]
+        settings = [
+            f"{'.'.join(key[1:]).removesuffix('.value')} = {value}" for key, value in self.changes
+        ]
         given = f" (with {', '.join(settings[-6:])})" if settings else ""
-        return InputError(f"{', '.join(place)}{given}: {message}")
+        lines = f"{', '.join(place)}{given}: {message}".split("\n")
+        return InputError("\n".join(map(printable, lines)))

@@ -1,8 +1,10 @@
 """Changing a model's values by name, as `--set` and `--vary` do."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from sympy import Expr
 
@@ -20,11 +22,11 @@ def with_values(model: Model, values: Mapping[str, float | str]) -> Model:
     settable = _settable(model)
     spelling = {canonical(name): path for name, path in settable.items()}
     for name, value in values.items():
-        path = spelling.get(canonical(name.strip()))
+        path = spelling.get(canonical(str(name).strip()))
         if path is None:
-            raise _unknown(model, name, settable)
+            raise _unknown(model, str(name), settable)
+        expression = _read(model, name, value)
         typed = value if isinstance(value, str) else float(value)
-        expression = _read(model, name, typed)
         kept = tuple(change for change in model.origin.changes if change[0] != path)
         origin = replace(model.origin, changes=(*kept, (path, typed)))
         model = replace(_assign(model, path, expression), origin=origin)
@@ -37,6 +39,8 @@ def _settable(model: Model) -> dict[str, KeyPath]:
     paths: dict[str, KeyPath] = {}
     for key in ("start", "end", "order"):
         paths[key] = paths[f"time.{key}"] = ("time", key)
+    if model.time.free_end is not None:
+        paths |= {f"end.{side}": ("time", "end", side) for side in ("min", "max")}
     for name, constraint in model.constraints.items():
         sides = [side for side in ("min", "max") if getattr(constraint, side) is not None]
         if constraint.min == constraint.max:
@@ -58,6 +62,8 @@ def _unknown(model: Model, name: str, settable: Mapping[str, KeyPath]) -> InputE
         advice = f"Say which of its values: {', '.join(dotted)}."
     elif name in model.definitions:
         advice = "It is a definition: set the parameters that it is made of."
+    elif name.endswith("discount"):
+        advice = 'Make it a parameter, as in discount = "r", and set that.'
     else:
         plain = [*model.parameters, *model.states, *model.constraints, "end"]
         advice = suggest(name, settable if "." in name else plain)
@@ -67,9 +73,10 @@ def _unknown(model: Model, name: str, settable: Mapping[str, KeyPath]) -> InputE
 def _read(model: Model, name: str, value: float | str) -> Expr:
     place = f"{model.origin.label}: cannot set {name} to '{value}'"
     if not isinstance(value, str):
-        if not math.isfinite(value):
-            raise InputError(f"{place}. Give a finite number.")
-        return as_number(value)
+        with suppress(TypeError, ValueError, OverflowError):
+            if math.isfinite(value):
+                return as_number(float(value))
+        raise InputError(f"{place}. Give a finite number, or an expression as text.")
     try:
         expression = model.expand(model.parse(value))
     except InputError as error:
@@ -79,12 +86,21 @@ def _read(model: Model, name: str, value: float | str) -> Expr:
     return expression
 
 
+def _with(part: Any, keys: Iterable[str], expression: Expr) -> Any:
+    return replace(part, **dict.fromkeys(keys, expression))
+
+
 def _assign(model: Model, path: KeyPath, expression: Expr) -> Model:
+    if path[0] == "time" and len(path) == 3:
+        if model.time.free_end is None:
+            raise InputError(f"{model.origin.label}: set end or end.{path[2]}, not both.")
+        free_end = _with(model.time.free_end, [path[2]], expression)
+        return replace(model, time=replace(model.time, free_end=free_end))
     if path[0] == "time":
-        time = replace(model.time, **{path[1]: expression})
+        time = _with(model.time, [path[1]], expression)
         return replace(model, time=replace(time, free_end=None) if path[1] == "end" else time)
     section, name, key = path
     parts = getattr(model, section)
     keys = ("min", "max") if key == "equals" else (key,)
-    part = replace(parts[name], **dict.fromkeys(keys, expression))
+    part = _with(parts[name], keys, expression)
     return replace(model, **{section: parts.updated(name, part)})

@@ -1,6 +1,7 @@
 """Reading a user's file as text, however an editor or spreadsheet saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from models.errors import InputError
@@ -11,6 +12,10 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A word in another alphabet, or a character in UTF-8 among stray bytes.
+_NOT_WESTERN = re.compile(
+    rb"[\xc0-\xff]{4}|[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80\x88][\x80-\xbf]"
 )
 
 
@@ -32,10 +37,21 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes, origin: str, encoding: str | None = None) -> str:
-    """Text with `\\n` line ends. Without `encoding`: UTF-8, -16 or -32, else Windows-1252."""
+def decode(
+    content: bytes, origin: str, encoding: str | None = None, *, western_only: bool = False
+) -> str:
+    """Text with `\\n` line ends. Without `encoding`: UTF-8, -16 or -32, else Windows-1252.
+
+    `western_only` refuses that last guess where the bytes speak against it.
+    """
+    chosen = encoding or _detect_encoding(content)
+    binary = InputError(f"{origin}: this is not a text file. Save it as plain text in UTF-8.")
+    if chosen == "cp1252" and b"\0" in content.rstrip(b"\0\x1a"):
+        raise binary
+    if western_only and chosen == "cp1252" and _NOT_WESTERN.search(content):
+        chosen = "utf-8"  # which fails at the first line that needs attention
     try:
-        text = content.decode(encoding or _detect_encoding(content))
+        text = content.decode(chosen)
     except LookupError:
         raise InputError(
             f"{origin}: '{encoding}' is not a known encoding. Try utf-8 or cp1252."
@@ -47,7 +63,7 @@ def decode(content: bytes, origin: str, encoding: str | None = None) -> str:
         ) from None
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{origin}: this is not a text file. Save it as plain text in UTF-8.")
+        raise binary
     text = text.replace("\ufeff", "")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -1,27 +1,44 @@
 """Operations on SymPy expressions that stay quick whatever a user typed."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 
 import sympy
 from sympy import Add, Expr, Mul, Symbol
 
+from models.analysis.budget import OutOfTime, time_limit
+
 TIME = Symbol("t")
 MAX_EXPONENT = 1000
+_MOST_EXACT_BITS = 2000
 
-_FLOAT_FUNCTIONS: dict[type, Callable[[float], float]] = {
-    sympy.exp: math.exp,
-    sympy.log: math.log,
-    sympy.sin: math.sin,
-    sympy.cos: math.cos,
-    sympy.tan: math.tan,
-    sympy.tanh: math.tanh,
-}
+
+class tanh(sympy.tanh):
+    """SymPy's own multiplies out its whole argument to see whether it is real or finite."""
+
+    def _eval_is_real(self) -> bool | None:
+        return self.args[0].is_real or None
+
+    _eval_is_finite = _eval_is_real
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 - self**2
 
 
 class UndefinedValueError(ArithmeticError):
     """An expression has no finite real value. The message is a clause that says why."""
+
+
+@contextmanager
+def promptly(seconds: float) -> Iterator[None]:
+    """SymPy simplifies as it builds, and a few nestings of roots would keep it busy for hours."""
+    try:
+        with time_limit(seconds):
+            yield
+    except OutOfTime:
+        raise UndefinedValueError("its roots, powers and functions nest too deeply") from None
 
 
 def as_number(value: float) -> Expr:
@@ -33,7 +50,7 @@ def as_number(value: float) -> Expr:
 def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
     """The value in floating point, where overflow is an error and not a long wait."""
     try:
-        result = _evaluate(expression, values)
+        result = _evaluate(expression, values, {})
     except ZeroDivisionError:
         raise UndefinedValueError("it divides by zero") from None
     except OverflowError:
@@ -48,17 +65,18 @@ def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
     return result
 
 
-def _evaluate(node: Expr, values: Mapping[str, float]) -> float:
+def _evaluate(node: Expr, values: Mapping[str, float], known: dict[Expr, float]) -> float:
     if node.is_Symbol:
         return values[node.name]
     if node.is_Atom:
         return float(node)
-    arguments = [_evaluate(argument, values) for argument in node.args]
-    if node.is_Add:
-        return sum(arguments)
-    if node.is_Mul:
-        return math.prod(arguments)
-    return math.pow(*arguments) if node.is_Pow else _FLOAT_FUNCTIONS[node.func](*arguments)
+    if node not in known:
+        arguments = [_evaluate(argument, values, known) for argument in node.args]
+        if node.is_Add or node.is_Mul:
+            known[node] = sum(arguments) if node.is_Add else math.prod(arguments)
+        else:
+            known[node] = getattr(math, node.func.__name__.lower())(*arguments)
+    return known[node]
 
 
 def apply(operation: Callable[..., Expr], *arguments: Expr) -> Expr:
@@ -68,15 +86,30 @@ def apply(operation: Callable[..., Expr], *arguments: Expr) -> Expr:
     elif operation is sympy.exp:
         arguments = (_tame_exponent(arguments[0]),)
     result = operation(*arguments)
+    if operation is sympy.tan:  # SymPy turns tan(pi/2 - x) into cot(x)
+        result = result.replace(sympy.cot, lambda angle: sympy.cos(angle) / sympy.sin(angle))
+    unwieldy = {}
     for term in Add.make_args(result):
         for factor in Mul.make_args(term):
-            if factor is sympy.zoo or factor is sympy.nan:
-                raise UndefinedValueError("it divides by zero or takes the logarithm of zero")
-            if factor.is_number:
-                evaluate(factor, {})
+            _check_factor(factor)
+            if _bits(factor) > _MOST_EXACT_BITS:
+                unwieldy[factor] = as_number(float(factor))
     if result.is_number:
         evaluate(result, {})
-    return result
+    return result.xreplace(unwieldy) if unwieldy else result
+
+
+def _bits(number: Expr) -> int:
+    return max(abs(number.p), number.q).bit_length() if number.is_Rational else 0
+
+
+def _check_factor(factor: Expr) -> None:
+    if (factor.base if factor.is_Pow else factor) in (sympy.zoo, sympy.nan):
+        raise UndefinedValueError("it divides by zero or takes the logarithm of zero")
+    if factor.is_number:
+        evaluate(factor, {})
+    elif factor.is_Pow and factor.exp.is_Number:
+        _check_exponent(factor.exp)
 
 
 def _check_exponent(power: float) -> None:
@@ -84,23 +117,36 @@ def _check_exponent(power: float) -> None:
         raise UndefinedValueError(f"it has an exponent beyond the limit of {MAX_EXPONENT}")
 
 
+def _inexact(exponent: Expr) -> Expr:
+    """With its large numbers as floats, since SymPy works out 3^n exactly whatever n is."""
+    large = [number for number in exponent.atoms(sympy.Rational) if abs(number) > MAX_EXPONENT]
+    return exponent.xreplace({number: sympy.Float(float(number)) for number in large})
+
+
 def _tame_exponent(exponent: Expr) -> Expr:
-    for term in Add.make_args(exponent):
-        if term.has(sympy.log):  # SymPy rewrites exp(n*log(x)) as x**n
-            _check_exponent(term.as_coeff_Mul()[0])
+    if exponent.has(sympy.log):  # SymPy rewrites exp(n*log(x)) as x**n
+        exponent = _inexact(exponent)
     # SymPy splits a float off: exp(-0.5*(t - 2015)) would become exp(1007.5)*exp(-0.5*t).
     constant, rest = exponent.as_coeff_Add()
-    return sympy.Rational(str(constant)) + rest if constant.is_Float and rest else exponent
+    if constant.is_Float and rest:
+        return sympy.Rational(f"{float(constant):.15g}") + rest
+    return exponent
 
 
 def _tame_power(base: Expr, exponent: Expr) -> tuple[Expr, Expr]:
     if not exponent.is_number:
-        return base, exponent
+        return base, _inexact(exponent)
     power = evaluate(exponent, {})
     if base.is_number:
         value = evaluate(sympy.Pow(base, exponent, evaluate=False), {})
         return as_number(value), sympy.S.One
     _check_exponent(power)
+    # SymPy raises a coefficient by itself: (S/3)^1000 would become 0*S^1000 in floating point.
+    coefficient, rest = base.as_coeff_Mul()
+    if abs(power * math.log10(abs(float(coefficient)) or math.ulp(0))) > 308:
+        raise UndefinedValueError("a number in it, raised to this power, passes 1e308 or 1e-308")
+    if _bits(coefficient) * abs(power) > _MOST_EXACT_BITS:
+        base = float(coefficient) * rest
     simple = exponent.is_Rational and exponent.q <= 12
     return base, exponent if simple else as_number(power)
 
@@ -115,7 +161,7 @@ def names_in(expression: Expr) -> frozenset[str]:
 
 def substitute(expression: Expr, replacements: Mapping[str, Expr]) -> Expr:
     """The expression with each named symbol replaced, all at once."""
-    if names_in(expression).isdisjoint(replacements):
+    if not any(name in replacements for name in names_in(expression)):
         return expression
     if expression.is_Symbol:
         return replacements[expression.name]

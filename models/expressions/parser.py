@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Collection, Iterable
+from contextlib import nullcontext
 from typing import NoReturn
 
 import sympy
 from sympy import Expr
 
-from models.errors import InputError, suggest
-from models.expressions.algebra import TIME, UndefinedValueError, apply, as_number
+from models.errors import InputError
+from models.expressions import advice
+from models.expressions.algebra import TIME, UndefinedValueError, apply, as_number, promptly, tanh
 from models.expressions.tokens import Token, canonical, tokenise
 
 MAX_LENGTH = 20_000
@@ -22,17 +24,10 @@ _FUNCTIONS = {
     "sin": sympy.sin,
     "cos": sympy.cos,
     "tan": sympy.tan,
-    "tanh": sympy.tanh,
+    "tanh": tanh,
 }
 _BUILT_IN = {"t": TIME, "pi": sympy.pi, "π": sympy.pi}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_ALLOWED = f"An expression holds numbers, names, + - * / ^ and {', '.join(_FUNCTIONS)}."
-_ADVICE = {
-    ",": "Write numbers with a decimal point and no thousands separator.",
-    "=": "Give the right-hand side only.",
-    "%": "Write a percentage as a fraction, such as 0.05.",
-    "\\": "Write names without LaTeX's backslash, such as beta.",
-}
 
 
 class Vocabulary:
@@ -40,6 +35,8 @@ class Vocabulary:
 
     def __init__(self, names: Iterable[str], varying: Collection[str] = ()) -> None:
         self.symbols = _BUILT_IN | {canonical(name): sympy.Symbol(name) for name in names}
+        if self.symbols["pi"].is_Symbol and not self.symbols["π"].is_Symbol:
+            del self.symbols["π"]  # pasted from a paper, it would mean the user's pi, not 3.14
         self.varying = {canonical(name) for name in varying}
 
     def parse(self, text: str) -> Expr:
@@ -61,10 +58,14 @@ class _Parser:
         self.index = self.nesting = 0
 
     def whole(self) -> Expr:
+        risky = any(
+            token.text == "^" or canonical(token.text) in _FUNCTIONS for token in self.tokens
+        )
         try:
-            expression = self.sum()
+            with promptly(3 + len(self.tokens) / 1000) if risky else nullcontext():
+                expression = self.sum()
         except UndefinedValueError as error:
-            self.fail(self.tokens[self.index - 1], f"{error}. Check the numbers in it.")
+            self.fail(self.tokens[self.index - 1], f"{error}. Correct it.")
         if self.token.kind != "end":
             self.unexpected()
         return expression
@@ -147,26 +148,38 @@ class _Parser:
             following = [after.text for after in self.tokens[self.index : self.index + 3]]
             if name in self.vocabulary.varying and following == ["(", "t", ")"]:
                 self.index += 3
+            elif following[0] == "(":
+                self.refuse_call(token, following[1:])
             return symbols[name]
-        called = self.token.text in _CLOSERS
+        called, shown = self.token.text in _CLOSERS, token.text[:100]
         if name in _FUNCTIONS:
             if not called:
                 self.fail(token, f"'{name}' needs its argument in brackets, as in {name}(x).")
             return apply(_FUNCTIONS[name], self.bracketed())
+        if name.endswith("_") and self.token.text == "{":
+            self.fail(token, f"a subscript takes no brackets. Write it as in {shown}1.")
         if called:
-            self.fail(token, f"'{token.text}' is not a known function. {_ALLOWED}")
-        self.fail(token, f"'{token.text}' is not declared. {self.advice_on(name)}")
+            self.fail(token, f"'{shown}' is not a known function. {advice.on_function(name)}")
+        declared = {known: str(symbol) for known, symbol in symbols.items() if symbol != sympy.pi}
+        self.fail(
+            token, f"'{shown}' is not declared. {advice.on_name(name, {'pi': 'pi'} | declared)}"
+        )
 
-    def advice_on(self, name: str) -> str:
-        symbols = self.vocabulary.symbols
-        if name == "e":
-            return "Write e^x as exp(x)."
-        if name.lower() in ("nan", "inf", "infinity"):
-            return "Give a finite number."
-        for cut in range(1, min(len(name), 40)):
-            if name[:cut] in symbols and name[cut:] in symbols and name[cut:] != "t":
-                return f"Did you mean '{name[:cut]}*{name[cut:]}'?"
-        return suggest(name, [str(symbols[known]) for known in symbols if known != "π"])
+    def refuse_call(self, token: Token, inside: list[str]) -> None:
+        """Explain the brackets after a declared name, where they hardly stand for a product."""
+        name = token.text
+        if name in _FUNCTIONS:
+            self.fail(token, f"'{name}' is declared, so it is no longer a function. Rename it.")
+        if inside == ["t", ")"]:
+            self.fail(
+                token, f"'{name}' is constant. Drop the (t), or give its formula in [definitions]."
+            )
+        if canonical(name) in self.vocabulary.varying and inside in (["t", "-"], ["0", ")"]):
+            self.fail(
+                token,
+                f"'{name}' has a value at time t only. For a delay add a state, for an initial "
+                "value use a parameter, and write a product with *.",
+            )
 
     def unexpected(self) -> NoReturn:
         token, previous = self.token, self.tokens[max(self.index - 1, 0)]
@@ -178,7 +191,7 @@ class _Parser:
             )
         if token.text in _CLOSERS.values() and previous.text not in (*"+-*/^", *_CLOSERS):
             self.fail(token, f"'{token.text}' closes no bracket. Remove it or add its opener.")
-        self.fail(token, f"{token.text!r} cannot stand here. {_ADVICE.get(token.text, _ALLOWED)}")
+        self.fail(token, f"{token.text!r} cannot stand here. {advice.on_sign(token.text)}")
 
     def fail(self, token: Token, cause: str) -> NoReturn:
         first = max(token.position - 45, 0)

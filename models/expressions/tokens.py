@@ -5,17 +5,19 @@ import unicodedata
 from dataclasses import dataclass
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+DASHES = "−–—‐‑‒﹣－"
+INVISIBLE = "\xad\u200b-\u200f\u202a-\u202e\u2060\u2061"
 _SIGNS = {
-    **dict.fromkeys("−–—‐‑‒﹣－", "-"),
-    **dict.fromkeys("·⋅∙•×∗✕＊", "*"),
+    **dict.fromkeys(DASHES, "-"),
+    **dict.fromkeys("·⋅∙•×∗✕＊\u2062", "*"),
     **dict.fromkeys("÷⁄∕／", "/"),
     **dict.fromkeys(["**", "ˆ", "＾"], "^"),
     **{"＋": "+", "（": "(", "）": ")"},
 }
 _NAME = r"(?![⁰¹²³⁴-⁹¼-¾])[^\W\d](?:(?![⁰¹²³⁴-⁹¼-¾])[\w\u0300-\u036f])*"
 _TOKEN = re.compile(
-    rf"""(?P<space>[\s\u200b-\u200d\u2060\u2061]+)
-      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)
+    rf"""(?P<space>[\s{INVISIBLE}]+)
+      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+{DASHES}]?[0-9]+)?)
       | (?P<superscript>[⁻⁺]?[⁰¹²³⁴-⁹]+)
       | (?P<name>{_NAME})
       | (?P<sign>\*\*|.)""",
@@ -47,7 +49,7 @@ def tokenise(text: str) -> list[Token]:
             tokens.append(Token("sign", "^", position))
             tokens.append(Token("number", typed.translate(_SUPERSCRIPTS), position))
         elif kind == "number":
-            tokens.append(Token(kind, re.sub("[−–]", "-", typed), position))
+            tokens.append(Token(kind, re.sub(f"[{DASHES}]", "-", typed), position))
         elif kind != "space":
             tokens.append(Token(kind, _SIGNS.get(typed, typed), position))
     return [*tokens, Token("end", "", len(text))]

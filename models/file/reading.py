@@ -24,6 +24,7 @@ FORMAT = 1
 MAX_BYTES = 1_000_000
 
 _TOP_KEYS = ("format", "title", "source", "description", "assumptions")
+_TIME_KEYS = ("start", "end", "unit", "order")
 _SECTIONS = (
     *("time", "parameters", "states", "controls", "definitions", "equations", "objective"),
     *("constraints", "infection", "economics", "strategies", "uncertainty"),
@@ -41,21 +42,25 @@ def load_model(name_or_path: str | os.PathLike[str]) -> Model:
                 f"{label}: there is no such model file or bundled study. "
                 + suggest(label, [*bundled, *_neighbours(path)])
             )
-    return _parse(decode(read_bytes(path, MAX_BYTES), label), label, path.stem)
+    text = decode(read_bytes(path, MAX_BYTES), label, western_only=True)
+    return _parse(text, label, path.stem)
 
 
 def parse_model(text: str, name: str = "model") -> Model:
     """A model from the text of a model file."""
+    if not isinstance(text, str):
+        raise InputError(f"{name}: give the model as text, or use load_model for a file.")
     if len(text) > MAX_BYTES:
         raise InputError(f"{name}: the text is longer than the limit of {MAX_BYTES:,} characters.")
-    return _parse(decode(text.encode(), name), name, name)
+    return _parse(decode(text.encode(errors="replace"), name), name, name)
 
 
 def build_model(name: str = "model", **document: Any) -> Model:
     """A model from Python values: one keyword for each section or top-level key of the file."""
-    from models.file.writing import document_to_toml
+    from models.file.writing import document_to_toml, plain_document
 
-    return _build(document, Origin(name, document_to_toml(document, name)), name)
+    content = plain_document(document, name)
+    return _build(content, Origin(name, document_to_toml(content)), name)
 
 
 def _neighbours(path: Path) -> list[str]:
@@ -69,13 +74,29 @@ def _parse(text: str, label: str, name: str) -> Model:
     return _build(*read_toml(text, label), name)
 
 
-def _build(content: dict[str, Any], origin: Origin, name: str) -> Model:
-    document = Table(content, origin)
-    if content.get("format", FORMAT) != FORMAT:
+def _check_format(document: Table) -> None:
+    stated = document.content.get("format", FORMAT)
+    if type(stated) is not int or stated < 1:
+        raise document.error("format", f"this must be a whole number. Write format = {FORMAT}.")
+    if stated > FORMAT:
         raise document.error(
             "format", f"this version reads format {FORMAT} only. Upgrade epicontrol."
         )
-    document.allow(*_TOP_KEYS, *_SECTIONS)
+
+
+def _check_layout(document: Table) -> None:
+    """Name a misplaced key or a forgotten heading, before it shows as an undeclared name."""
+    for key in _TIME_KEYS:
+        if key in document:
+            raise document.error(key, "this stands before any section. Put it under [time].")
+    document.allow(*_SECTIONS, *_TOP_KEYS)
+    document.table("time").allow(*_TIME_KEYS)
+
+
+def _build(content: dict[str, Any], origin: Origin, name: str) -> Model:
+    document = Table(content, origin)
+    _check_format(document)
+    _check_layout(document)
     if not document.table("states").content:
         raise document.error(None, "the model has no states. Add [states], as in S = 990.")
     scope = Scope(document)

@@ -2,7 +2,7 @@
 
 from sympy import Expr
 
-from models.expressions.algebra import TIME, UndefinedValueError, names_in, substitute
+from models.expressions.algebra import TIME, UndefinedValueError, names_in, promptly, substitute
 from models.expressions.parser import Vocabulary
 from models.expressions.tokens import canonical, is_name
 from models.file.table import Table
@@ -79,7 +79,8 @@ class Scope:
                 f"{MAX_EXPANDED_SIZE:,} terms or {MAX_EXPANDED_DEPTH} levels. Simplify it.",
             )
         try:
-            return substitute(expression, self._expanded)
+            with promptly(3 + size / 1000):
+                return substitute(expression, self._expanded)
         except UndefinedValueError as error:
             raise table.error(
                 key, f"with its definitions written out, {error}. Check them."
@@ -112,8 +113,9 @@ def _declarations(document: Table) -> dict[str, str]:
                 raise table.error(name, "'t' always means time. Choose another name.")
             first = spelling.setdefault(canonical(name), name)
             if first in sections:
-                raise table.error(
-                    name, f"'{first}' is already declared in [{sections[first]}]. Rename one."
-                )
+                clash = f"'{first}' is already declared in [{sections[first]}]. Rename one"
+                if (sections[first], section) == ("states", "definitions"):
+                    clash += ", or put this under [equations] if it is the derivative"
+                raise table.error(name, f"{clash}.")
             sections[name] = section
     return sections

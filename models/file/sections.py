@@ -46,7 +46,8 @@ def _limits(table: Table, scope: Scope) -> dict[str, Any]:
 
 
 def read_time(table: Table, scope: Scope) -> Time:
-    table.allow("start", "end", "unit", "order")
+    if isinstance(end_typed := table.content.get("end"), list) or end_typed == "free":
+        raise table.error("end", "write a free final time as end = { min = 10, max = 200 }.")
     common = {"unit": table.text("unit"), **_constants(table, scope, "start", "order")}
     if not table.is_table("end"):
         return Time(**common, **_constants(table, scope, "end"))
@@ -124,12 +125,12 @@ def read_constraint(section: Table, name: str, scope: Scope) -> Constraint:
     kinds = [kind for kind in _KINDS if kind in table]
     if len(kinds) != 1:
         raise table.error(None, f"give exactly one of path, integral and final, {example}.")
-    limits = _limits(table, scope)
+    read = scope.final_formula if kinds == ["final"] else scope.formula
+    expression, limits = read(table, kinds[0]), _limits(table, scope)
     if bool(limits) == ("equals" in table):
         raise table.error(None, f"give min, max or both, or else equals alone, {example}.")
     limits = limits or dict.fromkeys(("min", "max"), scope.constant(table, "equals"))
-    read = scope.final_formula if kinds == ["final"] else scope.formula
-    return Constraint(kinds[0], read(table, kinds[0]), **limits, **_labels(table))
+    return Constraint(kinds[0], expression, **limits, **_labels(table))
 
 
 def read_infection(table: Table, scope: Scope) -> Infection:

@@ -5,19 +5,31 @@ import tomllib
 from typing import Any
 
 from models.errors import InputError
+from models.expressions.tokens import DASHES, INVISIBLE
+from models.file.remedies import explain
 from models.origin import KeyPath, Origin
 
 MAX_TABLE_NESTING = 8
 
+# An unclosed string is one piece, so that its text is not searched again from each quote in it.
 _PIECE = re.compile(
-    r'''(?P<string>"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\[^\n]|[^"\\\n])*"|'[^'\n]*')
-      | (?P<curly>[“„”][^“”"\n]*[“”"]|"[^“”"\n]*”|[‘’][^‘’'\n]*’)
+    r"""(?P<string>"{3}(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|'{3}.*?(?:'{3,5}|\Z)
+          |"(?:\\[^\n]|[^"\\\n])*"|'[^'\n]*')
+      | (?P<curly>[“„”][^“„”"\n]*[“”"]|"[^“”"\n]*”|[‘’][^‘’'\n]*’)
+      | (?P<unclosed>"[^\n]*)
       | (?P<comment>\#[^\n]*)
-      | (?P<newline>\n)
-      | (?P<space>(?:[^\S\n]|[\u200b\u2060])+)
-      | (?P<word>[\w\u0300-\u036f+\-−–]+)
-      | (?P<mark>.)''',
-    re.VERBOSE | re.DOTALL,
+      | (?P<fence>^`{3}\w*[ ]*$)
+      | (?P<newline>\n)"""
+    rf"""| (?P<space>(?:[^\S\n]|[{INVISIBLE}])+)
+      | (?P<word>[\w\u0300-\u036f+\-{DASHES}]+)
+      | (?P<mark>.)""",
+    re.VERBOSE | re.DOTALL | re.MULTILINE,
+)
+# TOML's own escapes. It would read LaTeX's \beta as a backspace and "eta", so those are left out.
+_BACKSLASH = re.compile(
+    r"""\\(?!(?:beta|tau|theta|nu|rho|frac|times|text|tilde|bar)(?![a-z]))
+        (?:[btnfr"\\]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[ \t]*\n)|(?P<literal>\\)""",
+    re.VERBOSE,
 )
 
 
@@ -26,51 +38,58 @@ def read_toml(text: str, label: str) -> tuple[dict[str, Any], Origin]:
     scanner = _Scanner(label)
     for piece in _PIECE.finditer(text):
         scanner.feed(str(piece.lastgroup), piece.group())
-    clean = "".join(scanner.output)
+    clean = "".join([*scanner.output, *scanner.postponed])
     try:
         return tomllib.loads(clean), Origin(label, clean, scanner.lines)
     except tomllib.TOMLDecodeError as error:
-        raise _explain(str(error), text, label) from None
+        raise explain(str(error), text, clean, label) from None
     except ValueError:
         raise InputError(f"{label}: a number has thousands of digits. Shorten it.") from None
 
 
 class _Scanner:
-    """Rewrites the text into strict TOML, line for line, noting where each key stands."""
+    """Rewrites the text into strict TOML, line for line, noting where each key stands.
+
+    A table in braces is joined into one line, and its line ends and comments follow it.
+    """
 
     def __init__(self, label: str) -> None:
         self.label = label
         self.output: list[str] = []
+        self.postponed: list[str] = []
         self.lines: dict[KeyPath, int] = {}
         self.line = 1
         self.table: KeyPath = ()
         self.key: list[str] = []
         self.brackets: list[str] = []
-        self.in_key = True
+        self.in_key, self.dots = True, 0
 
     def feed(self, kind: str, text: str) -> None:
-        if kind == "space":
-            text = re.sub(r"[^ \t]", " ", text)
-        elif kind == "curly":
-            text = f'"{text[1:-1]}"'
-        elif kind == "word" and not text.isascii():
-            text = f'"{text}"' if self.in_key else re.sub("[−–]", "-", text)
+        line_ends = text.count("\n")
+        if kind in ("comment", "newline") and self.brackets[-1:] == ["{"]:
+            self.postponed.append(text)
+            text = " "
         elif kind == "newline" and not self.brackets:
-            self.in_key, self.key = True, []
+            text = "".join([*self.postponed, text])
+            self.in_key, self.key, self.dots, self.postponed = True, [], 0, []
         elif kind == "mark":
             self.mark(text)
+        else:
+            text = _strict(kind, text, self.in_key)
         if self.in_key and kind in ("word", "string", "curly"):
             self.key.append(text.strip("\"'"))
-            if len(self.key) > MAX_TABLE_NESTING:
-                self.too_deep("the key has")
         self.output.append(text)
-        self.line += text.count("\n")
+        self.line += line_ends
 
     def mark(self, mark: str) -> None:
         if mark == "=":
             if not self.brackets:
                 self.lines.setdefault((*self.table, *self.key), self.line)
-            self.in_key, self.key = False, []
+            self.in_key, self.key, self.dots = False, [], 0
+        elif mark == "." and self.in_key:
+            self.dots += 1
+            if self.dots >= MAX_TABLE_NESTING:
+                self.too_deep("the key has")
         elif mark == "]" and self.in_key and not self.brackets:
             self.table = tuple(self.key)
             self.lines.setdefault(self.table, self.line)
@@ -81,6 +100,8 @@ class _Scanner:
                 self.too_deep("tables and lists have")
         elif mark in "]}" and self.brackets:
             self.brackets.pop()
+            while mark == "}" and self.in_key and self.output[-1].strip() in ("", ","):
+                self.output.pop()  # a comma after the last entry
             self.in_key = False
         elif mark == "," and self.brackets:
             self.in_key = self.brackets[-1] == "{"
@@ -93,33 +114,15 @@ class _Scanner:
         )
 
 
-def _explain(message: str, text: str, label: str) -> InputError:
-    lines = text.split("\n")
-    found = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", message)
-    number = int(found[1]) if found and found[1] else len(text.rstrip().split("\n"))
-    cause = message[: found.start()] if found else message
-    typed = "".join(filter(str.isprintable, lines[number - 1].strip()))[:100]
-    return InputError(
-        f"{label}, line {number}: this is not valid TOML ({cause[0].lower()}{cause[1:]}). "
-        f"{_remedy(cause, typed)}\n    {typed}"
-    )
-
-
-def _remedy(cause: str, line: str) -> str:
-    if re.search("overwrite|twice|Duplicate", cause):
-        return "The name appears twice: keep one."
-    if "\\" in line:
-        return "Write \\\\ for a backslash, or put the text in single quotes."
-    if line.count('"') % 2:
-        return 'Close the quotes on the same line, or use """ for several lines.'
-    if line.count("{") != line.count("}"):
-        return "A table in braces must open and close on one line."
-    if re.match(r"(d\w+\s*/\s*dt|\w+['′])\s*=", line):
-        return 'Name an equation by its state alone, as in S = "-beta*S*I".'
-    if re.search(r"=\s*[-+]?\d+,\d", line):
-        return "Write numbers with a decimal point and no thousands separator."
-    if re.search(r"=\s*[-+]?(\.\d|\d+\.(?!\d)|0\d)", line):
-        return "Write a number with digits on both sides of the point and no leading zero: 0.5."
-    if re.search(r"=\s*[^\s\"'{\[]", line):
-        return 'Put expressions and text in double quotes, as in gamma = "1/4".'
-    return "Write each line as [section] or name = value, and start a comment with #."
+def _strict(kind: str, text: str, in_key: bool) -> str:
+    if kind == "space":
+        return re.sub(r"[^ \t]", " ", text)
+    if kind == "fence":
+        return ""
+    if kind == "word" and not text.isascii():
+        return f'"{text}"' if in_key else re.sub(f"[{DASHES}]", "-", text)
+    if kind == "curly":
+        text = f'"{text[1:-1]}"'
+    if kind != "unclosed" and text.startswith('"'):
+        return _BACKSLASH.sub(lambda found: found[0] * (2 if found["literal"] else 1), text)
+    return text

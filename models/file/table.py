@@ -5,13 +5,33 @@ import numbers
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, cast
 
-from sympy import Basic, Expr
+from sympy import Expr
 
 from models.errors import InputError, suggest
 from models.expressions.algebra import as_number
 from models.expressions.parser import Vocabulary
 from models.expressions.tokens import canonical
 from models.origin import KeyPath, Origin
+
+# What people write for a key, where it looks too unlike it for `suggest`.
+_OTHER_WORDS = {
+    "states": "compartments variables initial initial_conditions initial_values init",
+    "equations": "odes ode dynamics derivatives model system",
+    "parameters": "constants rates",
+    "objective": "cost goal functional",
+    "start": "t0 begin from",
+    "end": "t tf t_f t_end tmax t_max stop final horizon duration to",
+    "order": "q alpha",
+    "initial": "value init start",
+    "value": "initial default",
+    "min": "lower lb low minimum",
+    "max": "upper ub high maximum",
+    "description": "desc label name meaning",
+    "running": "cost integrand integral lagrangian",
+    "terminal": "final payoff",
+    "final": "terminal",
+    "burden": "effect",
+}
 
 
 class Table:
@@ -31,7 +51,11 @@ class Table:
         """Refuse any other key."""
         for key in self:
             if key not in keys:
-                raise self.error(key, f"'{key}' is not a known key here. {suggest(key, keys)}")
+                meant = [k for k in keys if key.lower() in _OTHER_WORDS.get(k, "").split()]
+                advice = suggest(meant[0] if meant else key, keys)
+                if not advice.startswith("Did"):
+                    advice += " If it belongs to another section, move it there."
+                raise self.error(key[:100], f"'{key[:100]}' is not a known key here. {advice}")
         return self
 
     def require(self, key: str, example: str) -> None:
@@ -66,23 +90,26 @@ class Table:
 
     def member(self, key: str, name: str, known: Collection[str], what: str) -> str:
         """`name` as it was declared among `known`; a fault is reported at `key`."""
+        if name in known:
+            return name
         for declared in known:
             if canonical(declared) == canonical(name):
                 return declared
         raise self.error(key, f"'{name}' is not {what}. {suggest(name, known)}")
 
     def members(self, key: str, known: Collection[str], what: str) -> tuple[str, ...]:
-        names = [self.member(key, name, known, what) for name in self.texts(key)]
-        for name in names:
-            if names.count(name) > 1:
+        names: list[str] = []
+        for typed in (name for item in self.texts(key) for name in item.split(",")):
+            if (name := self.member(key, typed.strip(), known, what)) in names:
                 raise self.error(key, f"'{name}' is listed twice. Keep one.")
+            names.append(name)
         return tuple(names)
 
     def expression(self, key: str, vocabulary: Vocabulary) -> Expr:
         value = self.content[key]
-        if isinstance(value, str | Basic):
+        if isinstance(value, str):
             try:
-                return vocabulary.parse(str(value))
+                return vocabulary.parse(value)
             except InputError as error:
                 raise self.error(key, str(error)) from None
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
