@@ -1,6 +1,8 @@
 """`python -m transcription.compare MODEL`: validate the direct answer by a second method."""
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -10,21 +12,15 @@ from transcription import options
 
 
 @cli.command
-@click.argument("name", metavar="MODEL")
+@click.argument("source", metavar="MODEL")
 @options.strategy_options
 @options.accuracy_options
-@click.option(
-    "--starts",
-    type=click.IntRange(1, 1000),
-    default=1,
-    metavar="N",
-    help="Start the direct method from N points, and compare its best optimum.",
-)
+@options.starts_option
 @cli.set_option
 @cli.no_figures_option
 @cli.out_option
 def main(
-    name: str,
+    source: str,
     strategies: tuple[str, ...],
     all_strategies: bool,
     hold: float | None,
@@ -39,35 +35,28 @@ def main(
     sweep, and say whether they agree. Where the sweep does not apply, check the maximum principle
     along the direct solution. The exit status is 1 unless every strategy is confirmed.
     """
+    model, chosen = options.load_problem(source, settings, strategies, all_strategies, hold)
+
     from models.results.comparison import Verdict
-    from models.strategies import find_strategy
+    from models.strategies import is_implied
     from reports.comparison import comparison_report, write_comparison
     from reports.document import print_report
     from reports.output import ResultsFolder
     from transcription.comparison import compare_methods
 
-    model, chosen = options.load_problem(name, settings, strategies, all_strategies, hold)
-    asked = [find_strategy(model, each) for each in strategies or model.strategies or [None]]
-    inputs = {"model": name, "set": settings, "hold": hold, "tolerance": tolerance}
-    inputs |= {"elements": elements, "starts": starts}
+    solving: dict[str, Any] = {"tolerance": tolerance, "elements": elements, "starts": starts}
     path = out or cli.default_folder(model.name, "compare")
-    with ResultsFolder(path, "compare", options.input_files(name)) as folder:
+    with ResultsFolder(path, "compare", [source]) as folder:
         comparisons = []
         with cli.progress("Comparing", len(chosen)) as advance:
             for strategy in chosen:
                 comparisons.append(
-                    compare_methods(
-                        model,
-                        strategy,
-                        tolerance=tolerance,
-                        elements=elements,
-                        starts=starts,
-                        progress=lambda note: advance(0, note),
-                    )
+                    compare_methods(model, strategy, progress=partial(advance, 0), **solving)
                 )
                 advance()
-        report = comparison_report(comparisons, inputs, figures=not no_figures)
-        write_comparison(folder, comparisons, report)
+            advance(0, "writing the report")
+            report = comparison_report(comparisons, solving, figures=not no_figures)
+            write_comparison(folder, comparisons, report)
     print_report(report)
     cli.say(f"Saved in {folder.path}")
     # Doing nothing often breaks a constraint, which is no fault in a baseline nobody asked for.
@@ -75,7 +64,9 @@ def main(
         each.strategy.name
         for each in comparisons
         if not each.confirmed
-        and (each.verdict != Verdict.INFEASIBLE or each.strategy.controls or each.strategy in asked)
+        and not (
+            each.verdict == Verdict.INFEASIBLE and is_implied(model, each.strategy, strategies)
+        )
     ]
     if unconfirmed:
         raise SolveError(f"There is no confirmed answer for {', '.join(unconfirmed)}.")

@@ -8,9 +8,19 @@ import numpy as np
 
 from models.results.comparison import Comparison, Gaps, Verdict
 from reports.comparison import tables
-from reports.document import Block, Bullets, Heading, Math, Note, Paragraph, Report, number_text
-from reports.document import provenance as provenance_of
+from reports.document import (
+    Block,
+    Bullets,
+    Heading,
+    Math,
+    Note,
+    Paragraph,
+    Report,
+    number_text,
+    provenance,
+)
 from reports.output import ResultsFolder, unique_file_names
+from reports.statement import model_inputs
 
 _MOST_FIGURES = 8
 _FINDINGS = {
@@ -38,8 +48,10 @@ def comparison_report(
     blocks += _principle_section(comparisons)
     if any(each.direct or each.sweep for each in comparisons):
         blocks += [Heading("Work"), tables.work_table(comparisons)]
-    title = f"{comparisons[0].model.title}: comparison of methods"
-    made_by = provenance_of(inputs or {"model": comparisons[0].model.name})
+    model = comparisons[0].model
+    title = f"{model.title}: comparison of methods"
+    names = [each.strategy.name for each in comparisons]
+    made_by = provenance({**model_inputs(model), "strategies": names, **(inputs or {})})
     return Report(title, _finding(comparisons), blocks, made_by, _evidence(comparisons))
 
 
