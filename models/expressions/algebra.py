@@ -13,6 +13,8 @@ from models.analysis.budget import OutOfTime, time_limit
 TIME = Symbol("t")
 MAX_EXPONENT = 1000
 _MOST_EXACT_BITS = 2000
+_MOST_TERMS = 1_000_000
+_TOO_DEEP = "its roots, powers and functions nest too deeply"
 
 
 class tanh(sympy.tanh):
@@ -38,7 +40,7 @@ def promptly(seconds: float) -> Iterator[None]:
         with time_limit(seconds):
             yield
     except OutOfTime:
-        raise UndefinedValueError("its roots, powers and functions nest too deeply") from None
+        raise UndefinedValueError(_TOO_DEEP) from None
 
 
 def as_number(value: float) -> Expr:
@@ -133,7 +135,19 @@ def _tame_exponent(exponent: Expr) -> Expr:
     return exponent
 
 
+def _check_root(base: Expr) -> None:
+    """To simplify the root of a power, SymPy may multiply out its sums, past any interruption."""
+    for factor in Mul.make_args(base):
+        for inner in factor.base.atoms(sympy.Pow) if factor.is_Pow else ():
+            if inner.base.is_Add and inner.exp.is_Integer:
+                degree = abs(int(inner.exp))
+                if math.comb(degree + 2 * len(inner.base.args), degree) > _MOST_TERMS:
+                    raise UndefinedValueError(_TOO_DEEP)
+
+
 def _tame_power(base: Expr, exponent: Expr) -> tuple[Expr, Expr]:
+    if not exponent.is_Integer:
+        _check_root(base)
     if not exponent.is_number:
         return base, _inexact(exponent)
     power = evaluate(exponent, {})

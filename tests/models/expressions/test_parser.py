@@ -101,6 +101,7 @@ def test_reads_as_mathematics(text, value):
         ("exp(9^15*log(2))", "too large"),
         ("exp(2*pi*(log(2) + 9^15*log(3)))", "too large"),
         ("(2*S)^9^9", "limit of 1000"),
+        ("sqrt((1 + sin((S + I + u + t)^900))^2)", "nest too deeply"),
         ("(S^1000)^1000", "limit of 1000"),
         ("(((S/3)^1000)^1000)^1000", "1e-308"),
         ("((1000001/1000000*S^0.001)^1000)^1000^2", "limit of 1000"),
