@@ -1,0 +1,62 @@
+"""`python -m transcription.reproduce`: the papers' printed numbers beside computed ones."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from models.errors import SolveError
+from reports import cli
+from transcription.arguments import METHODS
+from transcription.reproduction.papers import paper_files
+
+
+@cli.command
+@click.option(
+    "--paper",
+    "names",
+    multiple=True,
+    type=click.Choice(list(paper_files())),
+    help="Check only this paper. Repeatable.  [default: all]",
+)
+@click.option("--method", type=click.Choice(METHODS), default="direct", show_default=True)
+@cli.out_option
+def main(names: tuple[str, ...], method: str, out: Path | None) -> None:
+    """Recompute the numbers and rankings that the papers behind the bundled studies print.
+    The exit status is 1 if a computation fails; a value that differs from its paper is no failure.
+    """
+    from reports.document import Paragraph, print_blocks, print_report
+    from reports.output import ResultsFolder
+    from reports.reproduction import reproduction_report, write_reproduction
+    from reports.strategies import cost_effectiveness
+    from transcription.reproduction.agreement import RULE
+    from transcription.reproduction.checking import reproduce
+    from transcription.reproduction.claims import read_paper
+
+    files = paper_files()
+    papers = [read_paper(files[name]) for name in dict.fromkeys(names or files)]
+    solves = sum(len(strategies) for paper in papers for strategies in paper.plan.values())
+    with ResultsFolder(out or Path("results", "reproduce"), "reproduce") as folder:
+        with cli.progress("Solving", solves) as advance:
+            results = [
+                reproduce(
+                    paper, cost_effectiveness, method=method, progress=_about(paper.name, advance)
+                )
+                for paper in papers
+            ]
+        inputs = {"papers": [paper.name for paper in papers], "method": method}
+        report = reproduction_report(results, RULE, inputs)
+        write_reproduction(folder, results, report)
+    print_report(report)
+    print_blocks([Paragraph(report.finding)])  # the opening has scrolled away
+    cli.say(f"Saved in {folder.path}")
+    if failures := [f"{each.name}: {failure}" for each in results for failure in each.failures]:
+        raise SolveError("\n".join(failures))
+
+
+def _about(paper: str, advance: Callable[..., None]) -> Callable[..., None]:
+    return lambda steps=1, note="": advance(steps, f"{paper}: {note}")
+
+
+if __name__ == "__main__":
+    main()
