@@ -109,7 +109,7 @@ class Answer:
         values = self.problem.integrands(at.times, at.states, controls).T
         curves = Curves(scheme.edges, KNOTS, values.reshape(len(scheme.steps), len(KNOTS), -1))
         errors = _interpolation_errors(curves) * scheme.steps[:, None]
-        sizes = np.r_[iterate.size, iterate.gross[1:]]
+        sizes = np.r_[iterate.size, np.maximum(iterate.gross[1:], self.problem.least_targets)]
         return np.nan_to_num(errors / sizes, posinf=0)
 
     @cached_property

@@ -140,7 +140,8 @@ class Iterate:
     @cached_property
     def sizes(self) -> np.ndarray:
         limits = self.problem.lower[:, None], self.problem.upper[:, None]
-        return control_sizes(*limits, self.controls, self.best)
+        own = control_sizes(*limits, self.controls, self.best)
+        return np.maximum(own, self.problem.least_controls)
 
     @cached_property
     def leaps(self) -> np.ndarray:

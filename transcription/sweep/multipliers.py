@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.errors import InfeasibleError
+from models.errors import InfeasibleError, NotApplicableError
 from models.expressions.algebra import names_in
 from transcription.sweep.iterate import Iterate
 from transcription.sweep.iteration import converge
@@ -11,11 +11,13 @@ from transcription.sweep.record import Record
 _FIRST_PENALTY = 3.0
 _LARGEST_PENALTY = 1e9
 _MOST_UPDATES = 40
+_LEAST_SHARE = 0.1
+_CLEAR_MISS = 1e-3
 _MOST_SWEEPS = 400  # after which no further update is begun on this mesh
 
 
 def target_sizes(iterate: Iterate) -> np.ndarray:
-    """What each target's miss is measured against, as in the replay."""
+    """What each target's miss is measured against: its limit, or if that is 0, the quantity."""
     problem, sizes = iterate.problem, []
     for target, gross in zip(problem.targets, iterate.gross[1:], strict=True):
         if target.kind == "final" and names_in(target.expression):
@@ -23,7 +25,17 @@ def target_sizes(iterate: Iterate) -> np.ndarray:
             values = course(iterate.scheme.times, iterate.states.stages, iterate.controls)
             gross = np.abs(np.nan_to_num(values)).max()
         sizes.append(target.size(float(gross)))
-    return np.array(sizes)
+    return np.maximum(sizes, problem.least_targets)
+
+
+def _set_floors(before: Iterate, after: Iterate) -> None:
+    """From the sizes before the first multiplier update, for targets whose limit is zero."""
+    problem = after.problem
+    at_zero = np.array([not any(each.sides.values()) for each in problem.targets])
+    if at_zero.any() and not problem.least_controls.any():
+        gross = np.maximum(before.gross[1:], after.gross[1:])
+        problem.least_targets = _LEAST_SHARE * gross * at_zero
+        problem.least_controls = _LEAST_SHARE * after.sizes
 
 
 def misses(iterate: Iterate) -> np.ndarray:
@@ -38,18 +50,24 @@ def worst_miss(iterate: Iterate) -> float:
     return float(np.abs(misses(iterate) / target_sizes(iterate)).max(initial=0))
 
 
+def cost_of_misses(iterate: Iterate) -> float:
+    """By how much the objective would change, relative, if every target were met exactly."""
+    return float(np.abs(iterate.multipliers) @ np.abs(misses(iterate))) / iterate.size
+
+
 def meet_targets(iterate: Iterate, target: float, record: Record) -> Iterate:
     """The method of multipliers. Its penalty lets it succeed where a plain search would jump."""
     if not (iterate.problem.targets and iterate.problem.free.any()):
         return converge(iterate, target, record)
     penalty, miss, stalls = _FIRST_PENALTY, worst_miss(iterate), 0
     size, last_sweep = iterate.size, len(record.residuals) + _MOST_SWEEPS
-    first_sizes = np.maximum(target_sizes(iterate), np.abs(misses(iterate)))
     for update in range(_MOST_UPDATES):
         # A distant target is measured against its distance, or the first penalty would swamp all.
         scales = np.maximum(target_sizes(iterate), np.abs(misses(iterate)))
-        iterate = iterate.under(iterate.multipliers, penalty * size / scales**2)
-        iterate = converge(iterate, max(target / 10, min(1e-3, 1e-2 * miss)), record)
+        before = iterate.under(iterate.multipliers, penalty * size / scales**2)
+        iterate = converge(before, max(target / 10, min(1e-3, 1e-2 * miss)), record)
+        if iterate.usable:
+            _set_floors(before, iterate)
         previous, miss = miss, worst_miss(iterate)
         if not iterate.usable or (
             miss <= target / 5 and (iterate.residual <= target or update > 8)
@@ -60,13 +78,10 @@ def meet_targets(iterate: Iterate, target: float, record: Record) -> Iterate:
         stalls = stalls + 1 if miss > max(0.9 * previous, target) else 0
         if miss > max(0.1 * previous, target / 5):
             if penalty >= _LARGEST_PENALTY:
-                # Against a limit of zero, a miss can stay large beside a quantity that vanishes.
-                if (
-                    stalls >= 4
-                    and miss > 1e-3
-                    and np.any(np.abs(misses(iterate)) > 1e-6 * first_sizes)
-                ):
+                if stalls >= 4 and miss > _CLEAR_MISS:
                     raise _infeasible(iterate)
+                if max(target, 1e-7) < miss <= _CLEAR_MISS and iterate.residual <= _CLEAR_MISS:
+                    raise no_multiplier(iterate)
                 break
             penalty *= 10 if miss > 0.5 * previous else 4
     return iterate
@@ -85,4 +100,16 @@ def _infeasible(iterate: Iterate) -> InfeasibleError:
     return InfeasibleError(
         f"The sweep found no control that meets the constraints. The closest it came leaves "
         f"{' and '.join(unmet)}. Relax a limit, or widen the controls' ranges."
+    )
+
+
+def no_multiplier(iterate: Iterate) -> NotApplicableError:
+    gaps = misses(iterate)
+    worst = int(np.abs(iterate.multipliers * gaps).argmax())
+    value = iterate.totals[1 + worst]
+    return NotApplicableError(
+        f"The sweep does not apply: the multiplier of '{iterate.problem.targets[worst].name}' "
+        f"grows without bound, and leaves it at {value:.7g} against a limit of "
+        f"{value - gaps[worst]:.7g}. That limit is just out of reach, or can only just be met, "
+        "like a budget of zero on a quadratic cost. Relax it a little, or use --method direct."
     )

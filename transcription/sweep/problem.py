@@ -34,6 +34,10 @@ class Problem:
         self.free = self.lower < self.upper
         self.linear = self.free & np.array([system.is_linear(u) for u in model.controls], bool)
         self.targets = [each for each in limits_of(model) if each.kind != "path"]
+        # A limit of zero can drive a target and its controls to nothing, which is no size to
+        # measure them against. The search for the multipliers sets these floors as it begins.
+        self.least_targets = np.zeros(len(self.targets))
+        self.least_controls = np.zeros((len(self.lower), 1))
 
         extra = (system.costates, system.multipliers)
         self.rates = model.function(model.equations.values())

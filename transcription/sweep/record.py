@@ -8,6 +8,8 @@ import numpy as np
 from models.errors import SolveError
 from transcription.sweep.iterate import Iterate
 
+_LARGE_MESH = 500  # steps; an iteration on more counts in proportion, to bound a hopeless solve
+
 
 class NotConvergedError(SolveError):
     """`residuals` holds the optimality residual after each iteration."""
@@ -22,14 +24,20 @@ class Record:
     progress: Callable[[str], None] | None = None
     residuals: list[float] = field(default_factory=list)
     latest: Iterate | None = None
+    fixed_mesh: bool = False
+    work: float = 0.0
 
     def add(self, iterate: Iterate) -> None:
+        steps = len(iterate.scheme.steps)
         if len(self.residuals) >= self.max_iterations:
             raise self.failure(f"it reached the limit of {self.max_iterations} iterations")
+        if self.work >= self.max_iterations:
+            raise self.failure(f"it reached its limit on work, with {steps} steps")
+        self.work += 1 if self.fixed_mesh else max(1, steps / _LARGE_MESH)
         self.residuals.append(iterate.residual)
         self.latest = iterate
         if self.progress:
-            steps, count = len(iterate.scheme.steps), len(self.residuals)
+            count = len(self.residuals)
             self.progress(f"sweep {count}, {steps} steps, residual {iterate.residual:.1e}")
 
     def failure(self, reason: str) -> NotConvergedError:

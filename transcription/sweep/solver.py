@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,7 +19,7 @@ from transcription.sweep.answer import Answer
 from transcription.sweep.iterate import Iterate
 from transcription.sweep.level import LevelSolver
 from transcription.sweep.mesh import divide, most_steps, refine
-from transcription.sweep.multipliers import misses, worst_miss
+from transcription.sweep.multipliers import cost_of_misses, no_multiplier, worst_miss
 from transcription.sweep.problem import Problem
 from transcription.sweep.record import NotConvergedError, Record
 from transcription.sweep.start import first_iterate
@@ -49,7 +50,7 @@ def solve_sweep(
     began = time.perf_counter()
     problem = scope.applicable_problem(model, find_strategy(model, strategy))
     _check_options(problem, tolerance, elements, relaxation, max_iterations)
-    record = Record(max_iterations, relaxation, progress)
+    record = Record(max_iterations, relaxation, progress, fixed_mesh=elements is not None)
     with np.errstate(all="ignore"), threadpool_limits(1):
         try:
             start = first_iterate(problem, elements)
@@ -120,6 +121,8 @@ def _refined(iterate: Iterate, tolerance: float, record: Record) -> tuple[Answer
             raise scope.unbounded_at_end(iterate.problem, tolerance)
         stalls += resolved and not _converged(iterate, target)
         if stalls >= _MOST_STALLS:
+            if final < tolerance / 5 and cost_of_misses(iterate) > tolerance:
+                raise no_multiplier(iterate)
             raise record.failure("the residual stopped falling")
         if _converged(iterate, _ROUGH) and answer.errors.max() < _ROUGH:
             scope.refuse_broken_limits(iterate, slack=0.05)
@@ -128,9 +131,14 @@ def _refined(iterate: Iterate, tolerance: float, record: Record) -> tuple[Answer
             gaps = [check.state_gap / _STATE_SLACK, check.constraint_gap]
             if (reached := float(np.max([_error(answer, check), *gaps]))) <= tolerance:
                 return answer, check
+            if cost_of_misses(iterate) > 0.9 * reached:  # which shorter steps would not lower
+                if final <= tolerance / 1000:
+                    raise no_multiplier(iterate)
+                target = final = final / 10
+                continue
             allowed = min(allowed, answer.errors.max()) / min(2 * reached / tolerance, 30)
             finer, resolved = refine(edges, answer.errors, allowed), False
-            final = max(final / 3, tolerance / 100)
+            final = min(final, max(final / 3, tolerance / 100))
         target = final if resolved else float(np.clip(answer.errors.max() / 1e3, final, _ROUGH))
         edges = edges if resolved else finer
     if not _converged(iterate, _ROUGH):
@@ -150,18 +158,18 @@ def _replayed(answer: Answer, tolerance: float) -> Check:
     check = course.check(answer.states, objective, iterate.floor)
     # A limit counts as broken only by more than the control's own error could explain.
     slack = max(tolerance, 10 * check.state_gap if check.state_gap > 100 * tolerance else 0)
+    floors, gaps = dict(zip(problem.targets, problem.least_targets, strict=True)), [0.0]
     for limit in course.limits:
-        unenforced = limit.kind == "path" or not problem.free.any()
-        if unenforced and limit.excess(*course.reached(limit)) > slack * course.size(limit):
+        size = max(course.size(limit), floors.get(limit, 0))
+        gaps.append(limit.excess(*course.reached(limit)) / size)
+        if gaps[-1] > slack and (limit.kind == "path" or not problem.free.any()):
             raise scope.broken_limit(problem, limit, course.reached(limit))
-    return check
+    return replace(check, constraint_gap=float(np.max(gaps)))
 
 
 def _error(answer: Answer, check: Check) -> float:
     """The integration's error, what a better control could gain, and the cost of missed targets."""
-    iterate = answer.iterate
-    priced = np.abs(iterate.multipliers) @ np.abs(misses(iterate)) / iterate.size
-    return check.objective_gap + answer.loss + float(priced)
+    return check.objective_gap + answer.loss + cost_of_misses(answer.iterate)
 
 
 def _solution(

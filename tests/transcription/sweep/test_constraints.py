@@ -25,6 +25,17 @@ def integrator(running, u=None, end=1, sense="minimise", **constraints):
     )
 
 
+def vaccination(**limit):
+    return build_model(
+        time={"end": 60},
+        states={"S": 990, "I": 10},
+        controls={"u": {"min": 0, "max": 0.1}},
+        equations={"S": "-S*I/2000 - u*S", "I": "S*I/2000 - I/4"},
+        objective={"running": "I + 20*u^2"},
+        constraints={"aim": limit},
+    )
+
+
 def test_a_bang_bang_switch_is_located():
     solution = solve_sweep(problem("bang-bang"))
     assert solution.objective == pytest.approx(-59.8315805059, rel=1e-6)
@@ -58,7 +69,6 @@ def test_the_lockdown_is_one_block_and_its_price_matches_a_new_solve():
         ({"integral": "u", "max": 0.25}, 0.25),
         ({"integral": "u", "min": 3}, 3),
         ({"final": "x", "equals": -1}, -1),
-        ({"integral": "u", "max": 0}, 0),
         ({"final": "x", "min": 2, "max": 5}, 2),
         ({"final": "x", "max": 4}, 1),
     ],
@@ -71,6 +81,20 @@ def test_shadow_prices_are_in_the_users_sense(limit, control, sense, sign):
     assert sum(each.binds for each in solution.constraints) == (control != 1)
 
 
+def test_a_limit_of_zero_that_drives_the_control_to_nothing():
+    model = integrator("1 + (u - 1)^2", none={"integral": "u", "max": 0})
+    solution = solve_sweep(model.with_values({"x.initial": 1}))
+    assert solution.objective == pytest.approx(2, rel=1e-6)
+    assert solution.constraints[0].shadow_price == pytest.approx(-2, rel=1e-4)
+
+
+def test_a_budget_of_no_doses_is_the_same_as_doing_nothing():
+    model = vaccination(integral="u*S", max=0)
+    expected = solve_sweep(model, "none").objective
+    assert solve_sweep(model).objective == pytest.approx(expected, rel=2e-6)
+
+
+@pytest.mark.slow
 def test_a_budget_that_makes_a_control_nearly_singular_does_not_make_it_chatter():
     model = build_model(
         time={"end": 20},
@@ -100,6 +124,8 @@ def test_a_state_limit_that_does_not_bind_is_no_obstacle():
         (problem("minimum-time"), "final time is free"),
         (problem("dosing").with_values({"u.hold": 0.5}), "u is held constant"),
         (integrator("x^2 + u"), "u enters linearly and lacks a min or a max"),
+        (vaccination(integral="u^2", max=0), "multiplier of 'aim' grows without bound"),
+        (vaccination(final="I", max=0), "at 0.0003.* limit of 0. That limit is just out of reach"),
     ],
 )
 def test_what_a_sweep_cannot_do_is_refused_with_the_reason(model, reason):

@@ -23,7 +23,11 @@ def steering(order, **limits):
     )
 
 
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row['strategy']}-{row['q']}")
+@pytest.mark.parametrize(
+    "row",
+    [pytest.param(row, marks=pytest.mark.slow if i % 7 else ()) for i, row in enumerate(ROWS)],
+    ids=lambda row: f"{row['strategy']}-{row['q']}",
+)
 def test_the_philippines_study_meets_the_reference_optima(row):
     model = load_model("tb-philippines").with_values(q=float(row["q"]))
     solution = solve_sweep(model, row["strategy"])

@@ -27,7 +27,11 @@ def scalar(rate, running="0", *, x=1, end=1, start=0, u=None, **objective):
     )
 
 
-@pytest.mark.parametrize("row", OPTIMA, ids=lambda row: f"{row['model']}-{row['strategy']}")
+@pytest.mark.parametrize(
+    "row",
+    [pytest.param(row, marks=pytest.mark.slow if i % 4 else ()) for i, row in enumerate(OPTIMA)],
+    ids=lambda row: f"{row['model']}-{row['strategy']}",
+)
 def test_the_studies_meet_the_reference_optima(row):
     solution = solve_sweep(load_model(row["model"]), row["strategy"])
     assert solution.objective == pytest.approx(float(row["objective"]), rel=2e-6)
