@@ -57,7 +57,7 @@ def warnings_about(
     count, points = len(result.parameters), len(result.problem.data)
     if math.isnan(result.threshold):
         yield (
-            f"There are {count} unknowns and only {points} data points, so nothing is left to "
+            f"The unknowns ({count}) use up the data points ({points}), so nothing is left to "
             "measure the noise by and no interval can be given. Estimate fewer, or add data."
         )
     for series, fit in zip(dataset.series, fitted, strict=True):
@@ -68,6 +68,17 @@ def warnings_about(
                 "which makes the profile intervals too narrow. Where you can, fit the counts "
                 "themselves with count(RATE)."
             )
+        at_start = fit.model_times[0] == dataset.clock.start
+        if (
+            "total" in series.observation.forms
+            and at_start
+            and fit.observed[0] > fit.fitted[0] == 0
+        ):
+            yield (
+                f"'{fit.column}' is already {fit.observed[0]:g} at the model's start, where "
+                "total(RATE) is zero, so the estimates are biased. Give as --origin the time at "
+                "which counting began, or add the opening value to the expression."
+            )
         if math.isfinite(result.threshold):
             yield from _about_residuals(result.problem.noise, series, fit)
     yield from _about_overdispersion(result, fitted)
@@ -75,7 +86,7 @@ def warnings_about(
 
 def _about_residuals(noise: Noise, series: Series, fit: FittedSeries) -> Iterator[str]:
     errors, count = fit.observed - fit.fitted, len(fit.observed)
-    if count < 5 or np.abs(errors).max() < 1e-4 * np.abs(fit.observed).max():
+    if count < 5 or np.abs(errors).max() < 1e-4 * (np.abs(fit.observed).max() or 1):
         return
     critical = -special.ndtri(_SURPRISE) / math.sqrt(count)
     if errors @ errors > 1.5 * count * np.var(fit.observed):

@@ -135,6 +135,7 @@ def main(
     from reports.calibration import fit_report, write_fit
     from reports.document import print_report
     from reports.output import ResultsFolder
+    from reports.statement import model_inputs
 
     loaded = load_model(model).with_values(settings)
     path = out or cli.default_folder(loaded.name, "fit")
@@ -143,23 +144,22 @@ def main(
             fit = fit_model(
                 loaded, data, reading=reading, progress=lambda note: advance(note=note), **options
             )
-        report = fit_report(fit, _inputs(model, data, settings, options | reading), not no_figures)
+        inputs = {**model_inputs(loaded), "data": data, **_given(options | reading)}
+        report = fit_report(fit, inputs, not no_figures)
         write_fit(folder, fit, report)
     print_report(report)
     cli.say(f"Saved in {folder.path}")
 
 
-def _inputs(
-    model: str, data: Path, settings: dict[str, str], options: dict[str, Any]
-) -> dict[str, Any]:
-    """What made this fit, under the options' own names."""
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that made this fit, under their own names."""
     flags = {"first": "from", "last": "to"}
     given = {flags.get(key, key): value for key, value in options.items() if value or key == "seed"}
     if bounds := options["bounds"]:
         given["bounds"] = [
             f"{n}={low}..{high}".replace("None", "") for n, (low, high) in bounds.items()
         ]
-    return {"model": model, "data": data, "set": settings, **dict(sorted(given.items()))}
+    return dict(sorted(given.items()))
 
 
 if __name__ == "__main__":

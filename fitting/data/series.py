@@ -147,7 +147,17 @@ def _clock(model: Model, table: DataTable, times: Times, timing: Timing, notes: 
             f"The model starts at t = {model.start:g}, and is set against the first row, "
             f"{times.label(first)}. If its initial values belong to another time, give --origin."
         )
+    if times.dates and not model.time.unit and _is_daily(times.values):
+        notes.append(
+            "The model names no unit of time and the data are daily, so its rates are taken as "
+            "per day. If they are not, give the unit under [time]."
+        )
+        return Clock(times, origin, model.start, 1.0)
     return make_clock(model, times, origin, unit)
+
+
+def _is_daily(days: np.ndarray) -> bool:
+    return len(days) > 1 and bool(np.median(np.diff(days)) == 1)
 
 
 def _series(

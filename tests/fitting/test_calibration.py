@@ -129,6 +129,21 @@ def test_a_poor_model_draws_warnings(line):
     assert "come in runs" in warnings[1]
 
 
+def test_a_running_total_that_began_before_the_model_draws_a_warning(line):
+    data = pd.DataFrame({"year": [2008, 2009, 2010, 2011], "y": [3, 6, 9, 12]})
+    options = {"time": "year", "time_unit": "day", "observe": "total(a)=y", "estimate": "a"}
+    assert "already 3 at the model's start" in fit_model(line, data, **options).warnings[1]
+    fit = fit_model(line, data, origin=2007, **options)
+    assert (fit.estimates["a"], len(fit.warnings)) == (pytest.approx(3), 1)
+
+
+def test_no_cases_at_all_give_an_upper_limit(line):
+    data = pd.DataFrame({"t": range(10), "y": 0})
+    fit = fit_model(line, data, time="t", observe="count(a)=y", estimate="a", likelihood="poisson")
+    assert fit.intervals["a"] == pytest.approx((0, 3.841459 / 20), rel=1e-3)
+    assert fit.warnings == ()
+
+
 def test_the_example_is_what_its_script_makes_and_its_truth_is_recovered():
     script, path = runpy.run_path(EXAMPLES / "make_synthetic_tb_cases.py"), "synthetic-tb-cases.csv"
     assert (EXAMPLES / path).read_text() == script["table"]()

@@ -1,3 +1,4 @@
+import hashlib
 import importlib
 import json
 import shutil
@@ -49,7 +50,12 @@ def test_the_files_of_a_fit(run, tmp_path):
     draws = pd.read_csv(out / "bootstrap.csv")
     assert (list(draws), len(draws)) == (["beta", "gamma", "I"], 20)
 
+    source = (tmp_path / "sir.toml").read_text().encode()
+    assert summary["inputs"]["sha256"] == hashlib.sha256(source).hexdigest()
+    assert list(summary["inputs"]["set"]) == ["N"]
+
     fitted = load_model(out / "fitted.toml")
+    assert fitted.with_values(draws.iloc[0].to_dict()).initial_state[1] == draws["I"][0]
     assert (fitted.values["beta"], fitted.values["N"]) == (summary["estimates"]["beta"], 760)
     assert fitted.initial_state[1] == summary["estimates"]["I"]
     assert simulate(fitted, residuals["t"])["I"].tolist() == pytest.approx(residuals["fitted"])
@@ -112,8 +118,8 @@ def test_help_imports_nothing_heavy():
     ("command", "options"),
     [
         ("reports.analysis", []),
-        ("transcription.solve", ["--strategy", "u1"]),
-        ("transcription.compare", ["--strategy", "u1"]),
+        ("transcription.solve", ["--strategy", "u1,u2,u3"]),
+        pytest.param("transcription.compare", ["--strategy", "u1,u2,u3"], marks=pytest.mark.slow),
     ],
 )
 def test_other_commands_accept_the_fitted_model(fitted_tb, tmp_path, command, options):

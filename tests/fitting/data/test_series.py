@@ -46,10 +46,17 @@ def test_dates_go_through_the_models_unit(unit, dates, expected):
     assert instants(dates, unit=unit)[0] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("unit", ["", "generation"])
-def test_dates_need_a_known_unit(unit):
+@pytest.mark.parametrize(("unit", "second"), [("", "2020-01-20"), ("generation", "2020-01-14")])
+def test_dates_need_a_known_unit(unit, second):
     with pytest.raises(InputError, match='unit = "day"'):
-        dataset(["2020-01-13", "2020-01-14"], unit=unit)
+        dataset(["2020-01-13", second], unit=unit)
+
+
+def test_daily_data_count_in_days_if_the_model_names_no_unit():
+    days = ["2020-01-13", "2020-01-14", "2020-01-15", "2020-01-18"]
+    data = dataset(days, unit="", origin="2020-01-12")
+    assert data.series[0].instants[0].tolist() == [1, 2, 3, 6]
+    assert "taken as per day" in data.notes[0]
 
 
 def test_a_column_of_weeks_is_converted_to_the_models_days():

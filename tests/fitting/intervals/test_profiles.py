@@ -52,7 +52,7 @@ def test_as_many_unknowns_as_points(line, points):
     result = fit(line, points[:2], "a,x", starts=1, bootstrap=20)
     assert result.unidentifiable == ("a", "x")
     assert result.intervals["a"] == (0, math.inf)
-    assert "only 2 data points" in result.warnings[0]
+    assert "use up the data points (2)" in result.warnings[0]
     assert result.draws is None
 
 
