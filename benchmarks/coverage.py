@@ -133,11 +133,12 @@ def measure(scenario: Scenario, data_sets: int, seed: int) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=200, help="data sets for each scenario")
+    parser.add_argument("--sets", type=int, default=160, help="data sets for each scenario")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="run the scenarios whose name has this text")
     arguments = parser.parse_args()
     print(" | ".join(["data", "sets", *TRUTH, "failed"]))
-    for scenario in SCENARIOS:
+    for scenario in (each for each in SCENARIOS if arguments.only in each.name):
         row = measure(scenario, max(1, round(scenario.share * arguments.sets)), arguments.seed)
         print(" | ".join(map(str, row.values())), flush=True)
     print(f"{time.process_time():.0f} s of CPU")
