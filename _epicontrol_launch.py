@@ -3,6 +3,7 @@
 It stands outside them because it must run before any of them imports another.
 """
 
+import gc
 import importlib
 import os
 import sys
@@ -25,6 +26,8 @@ def prepare_command(package: str) -> None:
         sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != here]
     # Our matrices are small: more BLAS threads only compete with each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and Pyomo models make millions of lasting objects, which the collector would rescan.
+    gc.set_threshold(100_000, 20, 100)
 
 
 def lazy_exports(homes: Mapping[str, str]) -> Callable[[str], Any]:

@@ -13,6 +13,8 @@ from models.errors import (
 )
 
 if TYPE_CHECKING:
+    from models.analysis.reproduction import reproduction_number
+    from models.analysis.study import analyse
     from models.file.reading import build_model, load_model, parse_model
     from models.library import bundled_models
     from models.model import Model
@@ -26,16 +28,20 @@ __all__ = [
     "Model",
     "NotApplicableError",
     "SolveError",
+    "analyse",
     "build_model",
     "bundled_models",
     "load_model",
     "parse_model",
+    "reproduction_number",
     "simulate",
 ]
 
 __getattr__ = lazy_exports(
     {
         "Model": "models.model",
+        "analyse": "models.analysis.study",
+        "reproduction_number": "models.analysis.reproduction",
         "build_model": "models.file.reading",
         "bundled_models": "models.library",
         "load_model": "models.file.reading",

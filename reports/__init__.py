@@ -10,14 +10,29 @@ if TYPE_CHECKING:
     from reports.document import Report
     from reports.economics import Accuracy, CostEffectiveness, icer_table, outcomes_of
     from reports.output import ResultsFolder
+    from reports.strategies import cost_effectiveness, study_report
+    from reports.uncertainty import Uncertainty
 
-__all__ = ["Accuracy", "CostEffectiveness", "Report", "ResultsFolder", "icer_table", "outcomes_of"]
+__all__ = [
+    "Accuracy",
+    "CostEffectiveness",
+    "Report",
+    "ResultsFolder",
+    "Uncertainty",
+    "cost_effectiveness",
+    "icer_table",
+    "outcomes_of",
+    "study_report",
+]
 __getattr__ = lazy_exports(
     {
         "Accuracy": "reports.economics",
         "CostEffectiveness": "reports.economics",
         "Report": "reports.document",
         "ResultsFolder": "reports.output",
+        "Uncertainty": "reports.uncertainty",
+        "cost_effectiveness": "reports.strategies",
+        "study_report": "reports.strategies",
         "icer_table": "reports.economics",
         "outcomes_of": "reports.economics",
     }

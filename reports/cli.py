@@ -145,7 +145,7 @@ def default_folder(name: str, command: str) -> Path:
 
 @contextlib.contextmanager
 def progress(description: str, total: int | None = None) -> Iterator[Callable[..., None]]:
-    """Show progress on stderr. Yields the function `advance(steps=1, note="")`."""
+    """Show progress on stderr. Yields the function `advance(steps=1, note="", total=None)`."""
     display = _bar if sys.stderr.isatty() else _plain_lines
     with display(description, total) as advance:
         yield advance
@@ -166,19 +166,21 @@ def _bar(description: str, total: int | None) -> Iterator[Callable[..., None]]:
     console = Console(stderr=True)
     with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=total, note="")
-        yield lambda steps=1, note="": bar.update(task, advance=steps, note=note)
+        yield lambda steps=1, note="", total=None: bar.update(
+            task, advance=steps, note=note, total=total
+        )
 
 
 @contextlib.contextmanager
 def _plain_lines(description: str, total: int | None) -> Iterator[Callable[..., None]]:
-    done, last_line = 0, time.monotonic()
+    done, goal, last_line = 0, total, time.monotonic()
 
-    def advance(steps: int = 1, note: str = "") -> None:
-        nonlocal done, last_line
-        done += steps
+    def advance(steps: int = 1, note: str = "", total: int | None = None) -> None:
+        nonlocal done, goal, last_line
+        done, goal = done + steps, total or goal
         if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
             last_line = time.monotonic()
-            count = f"{done} of {total}" if total else str(done)
+            count = f"{done} of {goal}" if goal else str(done)
             say(f"{description}: {count}" + (f" ({note})" if note else ""), err=True)
 
     yield advance

@@ -8,7 +8,7 @@ import pandas as pd
 
 from models.display.symbols import Notation
 from models.model import Model
-from models.parts import Described
+from models.parts import Bounded, Constraint, Described
 from reports.document import (
     Block,
     Bullets,
@@ -18,6 +18,7 @@ from reports.document import (
     Math,
     Paragraph,
     Table,
+    Text,
     number_text,
 )
 
@@ -56,6 +57,48 @@ def model_section(model: Model, notation: Notation) -> list[Block]:
     if model.assumptions:
         blocks += [Paragraph("Assumptions:"), Bullets(model.assumptions)]
     return [*blocks, _values_table(model, notation)]
+
+
+def problem_section(model: Model, notation: Notation) -> list[Block]:
+    """What is optimised, within which limits, and how costs and effects are counted."""
+    (earliest, latest), unit = model.end_range, f" ({model.time.unit})" if model.time.unit else ""
+    end = f"{latest:.10g}" if earliest == latest else f"between {earliest:.10g} and {latest:.10g}"
+    sense = "maximise" if model.required_objective().maximise else "minimise"
+    items: list[Text] = []
+    for name, part in (*model.controls.items(), *model.states.items()):
+        hold = getattr(part, "hold", None)
+        if (part.min, part.max, hold) != (None, None, None):
+            held = "" if hold is None else f", constant over periods of {model.number(hold):g}"
+            items.append([Math(between(notation, part, notation.name(name))), held])
+    items += [[f"{name}: ", constraint_math(notation, x)] for name, x in model.constraints.items()]
+    blocks: list[Block] = [
+        Heading("The problem"),
+        Paragraph(f"From the time {model.start:.10g} to {end}{unit}, {sense}"),
+        Equations([Equation("J", notation.objective(model))]),
+        *([Paragraph("subject to"), Bullets(items)] if items else []),
+    ]
+    if model.economics is not None:
+        rates = zip(("cost", "burden"), model.economic_rates, strict=True)
+        blocks.append(Paragraph("The cost and the burden are the integrals of these rates:"))
+        blocks.append(Equations([Equation(rf"\text{{{x}}}", notation.terms(f)) for x, f in rates]))
+    return blocks
+
+
+def between(notation: Notation, part: Bounded, middle: str) -> str:
+    if part.min is not None and part.min == part.max:
+        return f"{middle} = {notation(part.min)}"
+    lower = "" if part.min is None else rf"{notation(part.min)} \le "
+    return lower + middle + ("" if part.max is None else rf" \le {notation(part.max)}")
+
+
+def constraint_math(notation: Notation, constraint: Constraint) -> Math:
+    inner = notation(constraint.expression)
+    middle = {
+        "path": inner,
+        "integral": rf"\int_{{t_0}}^{{t_f}} \left({inner}\right) dt",
+        "final": rf"\left[{inner}\right]_{{t = t_f}}",
+    }[constraint.kind]
+    return Math(between(notation, constraint, middle))
 
 
 def _values_table(model: Model, notation: Notation) -> Table:

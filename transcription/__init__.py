@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from transcription.comparison import compare_methods
     from transcription.direct import solve_direct
     from transcription.direct.pyomo_problem import PyomoProblem
+    from transcription.probabilistic.run import solve_draws
     from transcription.study import solve_study
     from transcription.sweep import solve_sweep
 
@@ -21,6 +22,7 @@ __all__ = [
     "Study",
     "compare_methods",
     "solve_direct",
+    "solve_draws",
     "solve_study",
     "solve_sweep",
 ]
@@ -32,6 +34,7 @@ __getattr__ = lazy_exports(
         "Study": "models.results.study",
         "compare_methods": "transcription.comparison",
         "solve_direct": "transcription.direct",
+        "solve_draws": "transcription.probabilistic.run",
         "solve_study": "transcription.study",
         "solve_sweep": "transcription.sweep",
     }

@@ -1,16 +1,20 @@
-"""The limits on the arguments that both methods take. It imports nothing heavy."""
+"""The limits on the arguments of this package's solvers. It imports nothing heavy."""
 
 import numbers
 
 from models.errors import InputError
 
 METHODS = ("direct", "sweep")
+POLICIES = ("reoptimise", "nominal")
+SAMPLERS = ("lhs", "sobol")
 TIGHTEST_TOLERANCE = 1e-10
 LOOSEST_TOLERANCE = 0.1
 MOST_ELEMENTS = 20_000
 MOST_STARTS = 1000
+MOST_SAMPLES = 100_000
+MOST_WORKERS = 256
 # A mesh that the user fixes cannot be refined to the tolerance, but must still be this good.
-FIXED_MESH_TOLERANCE = 1e-3
+FIXED_MESH_TOLERANCE = 1e-2
 
 
 def check_accuracy(tolerance: float, elements: int | None) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
@@ -139,8 +138,3 @@ def load_problem(
     holds = {} if hold is None else {f"{name}.hold": hold for name in model.controls}
     model = model.with_values({**holds, **settings})
     return model, select_strategies(model, strategies, every=all_strategies)
-
-
-def input_files(name_or_path: str) -> list[Path]:
-    """The model's file, for a results folder to leave alone."""
-    return [path] if (path := Path(name_or_path)).is_file() else []

@@ -10,11 +10,11 @@ import numpy as np
 import sympy
 from sympy import Add, Expr, Matrix, S, Symbol
 
-from models.analysis.budget import OutOfTime, time_limit
 from models.analysis.flows import circuits, terms_of
 from models.analysis.free_formulas import disease_free_formulas, empty_states, starred
 from models.analysis.reproduction import NextGeneration, next_generation, spectral_radius
 from models.analysis.tidying import factored, length
+from models.budget import OutOfTime, time_limit
 from models.expressions.algebra import derivative, evaluate, names_in, substitute
 from models.model import Model
 

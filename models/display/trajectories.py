@@ -35,9 +35,16 @@ def label_panel(panel: Axes, model: Model, name: str) -> None:
     panel.set_title(plain_label(part.description))
     panel.set_ylabel(symbol_label(model, name))
     panel.set_xlabel(axis_label("time", model.time.unit))
-    panel.margins(x=0)
+    panel.margins(x=0.015)
     if name in model.controls:
         show_limits(panel, [model.limits(part)])
+
+
+def name_label(notation: Notation, name: str) -> str:
+    """As mathematics where matplotlib can set it, else as typed."""
+    code = notation.name(name)
+    awkward = re.search(r"\\text|\\_|'", code) or len(name) > 20
+    return plain_label(name if len(name) <= 30 else f"{name[:29]}…") if awkward else f"${code}$"
 
 
 def symbol_label(model: Model, name: str, *, described: bool = False, unit: bool = True) -> str:
@@ -45,11 +52,9 @@ def symbol_label(model: Model, name: str, *, described: bool = False, unit: bool
     part = model.parameters.get(name) or model.states.get(name) or model.controls[name]
     before = f"{part.description}, " if described and part.description else ""
     after = f" ({part.unit})" if unit and part.unit else ""
-    code = Notation(model).name(name)
-    # A label wraps only if it holds no mathematics, and matplotlib sets only simple mathematics.
-    if len(before + name + after) > 45 or len(name) > 20 or re.search(r"\\text|\\_|'", code):
+    if len(before + name + after) > 45:  # a label wraps only if it holds no mathematics
         return plain_label(before + name + after)
-    return f"{plain_label(before)}${code}${plain_label(after)}"
+    return plain_label(before) + name_label(Notation(model), name) + plain_label(after)
 
 
 def show_limits(panel: Axes, limits: Sequence[tuple[float, float]]) -> None:

@@ -1,6 +1,8 @@
 """The stretches of time over which a control sits at a limit or between its limits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -43,6 +45,29 @@ def find_arcs(controls: Curves, index: int, lower: float, upper: float) -> tuple
     kinds = [_KINDS[each] for each in level[np.r_[0, changes + 1]]]
     arcs = [Arc(kind, float(borders[i]), float(borders[i + 1])) for i, kind in enumerate(kinds)]
     return _without_slivers(arcs, _SHORTEST * (times[-1] - times[0]))
+
+
+def with_exact_corners(
+    arcs: tuple[Arc, ...], edges: np.ndarray, slope: Callable[[float, str], float]
+) -> tuple[Arc, ...]:
+    """Move each border between a limit and the interior to where `slope(t, limit)`, dH/du, is zero.
+
+    The control's own curve places a corner only to within a node; the costates are smooth there.
+    """
+    from scipy.optimize import brentq
+
+    borders = [arcs[0].start]
+    for before, after in pairwise(arcs):
+        time, limits = after.start, {before.kind, after.kind} - {"interior"}
+        piece = int(np.searchsorted(edges, time))
+        earliest, latest = edges[np.clip([piece - 2, piece + 1], 0, len(edges) - 1)]
+        earliest = max(earliest, (max(before.start, borders[-1]) + time) / 2)
+        latest = min(latest, (time + after.end) / 2)
+        if len(limits) == 1 and slope(earliest, *limits) * slope(latest, *limits) < 0:
+            time = brentq(slope, earliest, latest, args=tuple(limits))
+        borders.append(float(time))
+    spans = pairwise([*borders, arcs[-1].end])
+    return tuple(Arc(arc.kind, *span) for arc, span in zip(arcs, spans, strict=True))
 
 
 def _without_slivers(arcs: list[Arc], shortest: float) -> tuple[Arc, ...]:

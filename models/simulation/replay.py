@@ -1,5 +1,6 @@
 """The independent check of an answer: integrate the model afresh under the returned control."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,6 +50,14 @@ class Replay:
     def objective(self) -> float:
         return float(self.integrals[-1, -1, 0] + self._samples[0, -1, -1])
 
+    @property
+    def cost_and_burden(self) -> Sequence[float | None]:
+        return self.integrals[-1, -1, 1:3].tolist() if self.model.economics else (None, None)
+
+    def broken(self, tolerance: float) -> list[Limit]:
+        """The limits that are passed by more than this share of their size."""
+        return [x for x in self.limits if x.excess(*self.reached(x)) > tolerance * self.size(x)]
+
     def objective_size(self, floor: float = 0.0) -> float:
         """What errors are relative to: the objective, unless its terms all but cancel."""
         running = np.abs(np.diff(self.integrals[..., 0].ravel())).sum()
@@ -90,9 +99,7 @@ class Replay:
         size = self.objective_size(floor)
         reached = {each.name: self.reached(each) for each in self.limits}
         excesses = [each.excess(*reached[each.name]) / self.size(each) for each in self.limits]
-        cost, burden = (
-            self.integrals[-1, -1, 1:3].tolist() if self.model.economics else (None, None)
-        )
+        cost, burden = self.cost_and_burden
         return Check(
             objective=self.objective,
             objective_size=size,

@@ -58,5 +58,5 @@ def _power(size: float) -> int:
 
 def _tidy(text: str) -> Numeral:
     text = re.sub(r"^-(?=[0.]+%?$)", "", re.sub(r"^[+-]?[0.]+e\+00$", "0", text))
-    digits, power = Numeral(text).split_power()
+    digits, power = Numeral(re.sub(r"\.(?=e|$)", "", text)).split_power()
     return Numeral(f"{digits}e{power}" if power else digits)

@@ -2,8 +2,9 @@
 
 import platform
 from collections.abc import Mapping
-from importlib import metadata
 from typing import Any
+
+from models.version import installed_version
 
 _LIBRARIES = (
     "numpy",
@@ -20,15 +21,8 @@ _LIBRARIES = (
 def provenance(inputs: Mapping[str, Any]) -> dict[str, Any]:
     """`{"inputs": ..., "versions": ...}`, for a `Report` and to merge into a JSON file."""
     versions = {
-        "epicontrol": _version("epicontrol") or "(not installed)",
+        "epicontrol": installed_version() or "(not installed)",
         "python": platform.python_version(),
-        **{name: version for name in _LIBRARIES if (version := _version(name))},
+        **{name: version for name in _LIBRARIES if (version := installed_version(name))},
     }
     return {"inputs": dict(inputs), "versions": versions}
-
-
-def _version(distribution: str) -> str | None:
-    try:
-        return metadata.version(distribution)
-    except metadata.PackageNotFoundError:
-        return None

@@ -14,7 +14,8 @@ from models.analysis.study import Analysis
 from models.display.escaping import plain_label
 from models.display.style import COLOURS, panels, shared_legend
 from models.display.symbols import Notation
-from reports.dynamics.figures import R0_LABEL, name_label, part_label
+from models.display.trajectories import name_label, symbol_label
+from reports.dynamics.figures import R0_LABEL
 
 _LINES = {True: ("-", "stable"), False: ((0, (4, 2)), "unstable"), None: (":", "undecided")}
 _MARKERS = {"fold": "s", "Hopf": "^", "invasion": "v"}
@@ -43,7 +44,7 @@ def bifurcation_figure(analysis: Analysis, notation: Notation) -> Figure:
         panel.axvline(now, color="0.5", linewidth=0.7, label="the model's values", zorder=0)
         if window is not None:
             _zoom(panel, *window)
-        own = part_label(notation, parameter, analysis.model.parameters[parameter])
+        own = symbol_label(analysis.model, parameter, described=True)
         panel.set_xlabel(R0_LABEL if by_r0 else own)
     axes[0].set_ylabel(_height_label(analysis, notation, names))
     if len(axes) > 1:
@@ -117,7 +118,7 @@ def _zoom(panel: Axes, low: float, high: float) -> None:
 def _height_label(analysis: Analysis, notation: Notation, names: list[str]) -> str:
     states = analysis.model.states
     if len(names) == 1:
-        return part_label(notation, names[0], states[names[0]])
+        return symbol_label(analysis.model, names[0], described=True)
     total = " + ".join(name_label(notation, name) for name in names)
     unit = states[names[0]].unit
     return (total if len(names) <= 4 else "all infectious") + plain_label(

@@ -1,6 +1,5 @@
 """The sensitivity chart and the phase portrait."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,28 +8,12 @@ from matplotlib.figure import Figure
 
 from models.analysis.explanations import stability_word
 from models.analysis.study import Analysis
-from models.display.escaping import plain_label
 from models.display.style import COLOURS, FONT_SIZE, panels, shared_legend
 from models.display.symbols import Notation
-from models.parts import Described
+from models.display.trajectories import name_label, symbol_label
 
 MOST_BARS = 25
 R0_LABEL = r"$\mathcal{R}_0$"
-
-
-def name_label(notation: Notation, name: str) -> str:
-    """As mathematics where matplotlib can set it, else as typed."""
-    code = notation.name(name)
-    awkward = re.search(r"\\text|\\_|'", code) or len(name) > 20
-    return plain_label(name if len(name) <= 30 else f"{name[:29]}…") if awkward else f"${code}$"
-
-
-def part_label(notation: Notation, name: str, part: Described) -> str:
-    words = f"{part.description}, " if part.description else ""
-    unit = f" ({part.unit})" if part.unit else ""
-    if len(words + name + unit) > 45:  # a label wraps only if it holds no mathematics
-        return plain_label(words + name + unit)
-    return plain_label(words) + name_label(notation, name) + plain_label(unit)
 
 
 def sensitivity_figure(indices: Mapping[str, float], notation: Notation) -> Figure:
@@ -77,7 +60,7 @@ def portrait_figure(analysis: Analysis, notation: Notation) -> Figure:
     _spread_axes(panel, np.vstack(portrait.paths), np.reshape(points, (-1, 2)))
     for path in portrait.paths:
         _arrow(panel, path, COLOURS[0] if path is first else "0.45")
-    across, up = (part_label(notation, n, analysis.model.states[n]) for n in portrait.states)
+    across, up = (symbol_label(analysis.model, n, described=True) for n in portrait.states)
     panel.set_xlabel(across)
     panel.set_ylabel(up)
     shared_legend(figure)

@@ -8,8 +8,9 @@ from models.analysis.adjoints import Characterisation, WrittenSystem
 from models.display.symbols import Notation
 from models.expressions.algebra import TIME
 from models.model import Model
-from models.parts import Bounded, Control
+from models.parts import Control
 from reports.document import Block, Bullets, Equation, Equations, Heading, Math, Paragraph
+from reports.statement import constraint_math
 
 H = r"\mathcal{H}"
 _PERIOD = r"\int_{P}"
@@ -46,25 +47,12 @@ def _hamiltonian(system: WrittenSystem, notation: Notation) -> Iterator[Block]:
     yield Equations([Equation(H, notation.terms(system.hamiltonian))])
 
 
-def _between(notation: Notation, part: Bounded, middle: str) -> str:
-    if part.min is not None and part.min == part.max:
-        return f"{middle} = {notation(part.min)}"
-    lower = "" if part.min is None else rf"{notation(part.min)} \le "
-    return lower + middle + ("" if part.max is None else rf" \le {notation(part.max)}")
-
-
 def _constraints(system: WrittenSystem, notation: Notation) -> Iterator[Block]:
     model = system.model
     items: list[list[str | Math]] = []
     for nu, (name, each) in zip(system.exact.multipliers, model.constraints.items(), strict=True):
-        inner = notation(each.expression)
-        middle = {
-            "path": inner,
-            "integral": rf"\int_{{t_0}}^{{t_f}} \left({inner}\right) dt",
-            "final": rf"\left[{inner}\right]_{{t = t_f}}",
-        }[each.kind]
         kind = "a function of time" if each.kind == "path" else "a constant"
-        condition = Math(_between(notation, each, middle))
+        condition = constraint_math(notation, each)
         items.append([Math(notation(nu)), f", {kind}, belongs to {name}: ", condition, "."])
     if items:
         yield Paragraph(

@@ -98,7 +98,7 @@ def _control_profiles(solutions: Sequence[Solution]) -> Figure:
         panel.set_xlabel(axis_label("time", model.time.unit))
         shared = next(iter(units)) if len(units) == 1 else ""
         panel.set_ylabel("share of its peak" if relative else axis_label("control", shared))
-        panel.margins(x=0)
+        panel.margins(x=0.015)
     shared_legend(figure)
     return figure
 
@@ -120,6 +120,6 @@ def _path_constraints(solutions: Sequence[Solution]) -> Figure:
         panel.set_title(plain_label(constraint.description))
         panel.set_xlabel(axis_label("time", model.time.unit))
         panel.set_ylabel(axis_label(name, constraint.unit))
-        panel.margins(x=0)
+        panel.margins(x=0.015)
     shared_legend(figure)
     return figure

@@ -23,7 +23,7 @@ from reports.document import (
 from reports.economics import CostEffectiveness, economics_section
 from reports.economics.presentation import standard_table, stepwise_table
 from reports.output import safe_file_name, unique_file_names
-from reports.statement import model_inputs, model_section
+from reports.statement import model_inputs, model_section, problem_section
 from reports.strategies import summary, tables, variation
 from reports.strategies.economics import cost_effectiveness
 
@@ -178,6 +178,7 @@ class Presentation:
                 if "accuracy" in self._tables
                 else []
             ),
+            *problem_section(self.model, Notation(self.model)),
             *model_section(self.model, Notation(self.model)),
         ]
         inputs = provenance({**model_inputs(self.model), **self.inputs, **varied})

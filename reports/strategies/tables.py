@@ -53,10 +53,18 @@ def strategy_table(study: Study) -> Table:
         study.to_pandas(),
         "The optimum of each strategy.",
         headers,
-        {"objective": digits(study), **{f"time_at_max_{name}": 3 for name in model.controls}}
+        {
+            "objective": objective_format(study),
+            **{f"time_at_max_{name}": 3 for name in model.controls},
+        }
         | {f"end_{name}": 5 for name in model.states},
         note=" ".join(notes),
     )
+
+
+def objective_format(study: Study) -> str:
+    """Objectives can differ a hundredfold, so each keeps its own decimal places."""
+    return f"#.{digits(study)}g"
 
 
 def digits(study: Study) -> int:
@@ -203,7 +211,7 @@ def loss_table(study: Study) -> Table | None:
         "loss",
         rows,
         "What holding the controls over periods loses against the continuous optimum.",
-        formats=dict.fromkeys(("held", "continuous"), digits(study))
+        formats=dict.fromkeys(("held", "continuous"), objective_format(study))
         | {"loss": 3, "relative_loss": ".3%"},
         note="Where the continuous problem could not be solved, the loss is unknown." * unknown,
     )
@@ -222,4 +230,4 @@ def optima_table(study: Study) -> Table | None:
         for rank, each in enumerate((solution, *solution.alternatives), 1)
     ]
     caption = "The distinct local optima, and how many starting points reached each."
-    return _table("optima", rows, caption, keys=2, formats={"objective": digits(study)})
+    return _table("optima", rows, caption, keys=2, formats={"objective": objective_format(study)})

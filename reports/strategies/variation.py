@@ -11,7 +11,7 @@ from models.display.symbols import Notation
 from models.model import Model
 from models.results.study import Study
 from reports.document import Math, Picture, Table, Text
-from reports.strategies.tables import digits, with_unit
+from reports.strategies.tables import objective_format, with_unit
 
 _MOST_PANELS = 12
 
@@ -38,7 +38,7 @@ def change_table(study: Study) -> Table:
         "status": "Status",
         "objective": "Objective",
     }
-    formats: dict[str, int | str] = {"objective": digits(study)}
+    formats: dict[str, int | str] = {"objective": objective_format(study)}
     rows: list[dict[str, Any]] = [
         {"strategy": each.name, "status": each.status}
         | {"objective": each.solution and each.solution.objective}

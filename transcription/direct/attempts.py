@@ -49,13 +49,23 @@ class LooksInfeasibleError(NotConvergedError):
 
 
 @lru_cache(maxsize=10)
-def shared_transcript(form: Form, elements: int) -> Transcript:
+def _ordinary_transcript(form: Form, elements: int) -> Transcript:
     return Transcript(form, elements)
 
 
-def new_transcript(problem: Problem, layout: Layout) -> Transcript:
-    memory = Memory(layout.edges - layout.edges[0], problem.model.order)
-    return Transcript(problem.form, layout.elements, memory if problem.fractional else None)
+@lru_cache(maxsize=4)
+def _fractional_transcript(form: Form, elapsed: tuple[float, ...], order: float) -> Transcript:
+    return Transcript(form, len(elapsed) - 1, Memory(np.array(elapsed), order))
+
+
+def transcript_for(problem: Problem, layout: Layout, *, shared: bool = True) -> Transcript:
+    """A shared one is kept for other strategies and draws, so nobody may change its structure."""
+    keep = shared and layout.elements * len(problem.form.states) <= _LARGEST_SHARED
+    if problem.fractional:
+        build = _fractional_transcript if keep else _fractional_transcript.__wrapped__
+        elapsed = tuple((layout.edges - layout.edges[0]).tolist())
+        return build(problem.form, elapsed, problem.model.order)
+    return (_ordinary_transcript if keep else Transcript)(problem.form, layout.elements)
 
 
 class Attempts:
@@ -110,10 +120,7 @@ class Attempts:
         problem = self.problem
         if self.progress is not None:
             self.progress(f"{problem.strategy.name}: {layout.elements} elements")
-        if problem.fractional or layout.elements * len(problem.form.states) > _LARGEST_SHARED:
-            transcript = new_transcript(problem, layout)
-        else:
-            transcript = shared_transcript(problem.form, layout.elements)
+        transcript = transcript_for(problem, layout)
         transcript.write(
             problem, layout, guess, measure(problem, guess, _SCALING_FLOOR * self.floor)
         )

@@ -103,10 +103,15 @@ class Estimates:
                 moved[index] = trial
                 best = np.fmax(best, (now - hamiltonian(times, states, moved, *extra))[0])
             gains += best
-            if index not in problem.linear:
+            if index not in problem.linear and not self._is_idle(index, bend[index]):
                 step = self._newton(index, slope[index], bend[index]) - controls[index]
                 moves = np.maximum(moves, np.abs(step) / sizes[index])
         return gains, moves
+
+    def _is_idle(self, index: int, bend: np.ndarray) -> bool:
+        """Whether the control is so near zero that its shape is only the barrier's trace."""
+        worth = (np.abs(bend) * self._between[2][index] ** 2) @ _POINT_WEIGHTS @ self._widths
+        return bool(worth < 0.1 * self.problem.tolerance * self.sizes.objective)
 
     def _newton(self, index: int, slope: np.ndarray, bend: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

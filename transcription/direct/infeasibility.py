@@ -132,11 +132,7 @@ def _remedy(problem: Problem, side: Side, optimise: Optimiser) -> str:
 
 
 def _breaches(run: Replay, tolerance: float) -> list[str]:
-    return [
-        _breach(limit, *run.reached(limit))
-        for limit in run.limits
-        if limit.excess(*run.reached(limit)) > tolerance * run.size(limit)
-    ]
+    return [_breach(limit, *run.reached(limit)) for limit in run.broken(tolerance)]
 
 
 def _breach(limit: Limit, lowest: float, highest: float) -> str:

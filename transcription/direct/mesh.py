@@ -8,7 +8,7 @@ from models.simulation.forcing import landmarks
 from transcription.direct.problem import Problem
 
 # Meshes are rounded up to these sizes, so that strategies and draws share a few Pyomo models.
-_SHARED_SIZES = (16, 24, 32, 48, 64, 96, 128, 160, 200)
+_SHARED_SIZES = (32, 48, 64, 96, 128, 160, 200)
 _GRADING = 0.2
 _FIRST_ELEMENTS = 16
 
@@ -16,6 +16,9 @@ _FIRST_ELEMENTS = 16
 def first_edges(problem: Problem, end: float) -> np.ndarray:
     start = problem.model.start
     shares = np.linspace(0, 1, _FIRST_ELEMENTS + 1)
+    if problem.is_smooth:
+        # Costates must reach their final values, which fast dynamics leave to the last moment.
+        shares = np.sort(np.r_[shares, 1 - shares[1] * 0.4 ** np.arange(1, 6)])
     if problem.fractional:
         # States behave like t^q at the start, and costates likewise at the end.
         shares = np.linspace(0, 1, 11)
@@ -81,9 +84,13 @@ def pieces_for_each(excess: np.ndarray, order: float, most: int) -> np.ndarray:
     return np.where(excess <= 1, 1, np.clip(wanted, 2, most)).astype(int)
 
 
+def shared_size(elements: int) -> int:
+    return next((size for size in _SHARED_SIZES if size >= elements), elements)
+
+
 def rounded_up(problem: Problem, pieces: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """More cuts where the errors are largest, to reach a size that other solves share."""
-    size = next((size for size in _SHARED_SIZES if size >= pieces.sum()), 0)
+    size = shared_size(int(pieces.sum()))
     pieces = pieces.copy()
     for _ in range(0 if problem.fractional else size - pieces.sum()):
         pieces[np.argmax((errors + 1e-6 * errors.max() + 1e-300) / pieces**4)] += 1

@@ -102,6 +102,11 @@ class Problem:
         return [index for index in self.in_use if self.form.controls[index] in self.form.linear]
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether nothing ties the mesh's edges to particular times."""
+        return not (self.fractional or self.form.sides or self.linear or len(self.anchors))
+
+    @property
     def has_choice(self) -> bool:
         earliest, latest = self.model.end_range
         return bool(self.in_use) or earliest < latest

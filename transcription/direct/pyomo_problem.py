@@ -12,15 +12,17 @@ from models.model import Model
 from models.results.solution import Solution
 from models.simulation.replay import replay
 from models.strategies import StrategyChoice, find_strategy
-from transcription.arguments import FIXED_MESH_TOLERANCE, MOST_ELEMENTS, check_count
+from transcription.arguments import MOST_ELEMENTS, check_count
 from transcription.bridge.ipopt import Bridge
 from transcription.direct import guess, mesh
-from transcription.direct.attempts import new_transcript
+from transcription.direct.attempts import transcript_for
 from transcription.direct.iterate import Layout
 from transcription.direct.problem import Problem
 from transcription.direct.refinement import Answer
 from transcription.direct.scaling import measure
 from transcription.direct.solver import as_solution, solve_direct
+
+_TOLERANCE = 1e-3  # of the independent check
 
 
 class PyomoProblem:
@@ -36,7 +38,7 @@ class PyomoProblem:
         self, model: Model, strategy: StrategyChoice = None, *, elements: int | None = None
     ) -> None:
         model.required_objective()
-        problem = Problem(model, find_strategy(model, strategy), FIXED_MESH_TOLERANCE)
+        problem = Problem(model, find_strategy(model, strategy), _TOLERANCE)
         if elements is None:
             start = guess.from_solution(problem, solve_direct(model, strategy))
             edges = start.edges
@@ -45,7 +47,7 @@ class PyomoProblem:
             start = next(guess.guesses(problem, guess.trials(problem)))
             edges = np.linspace(start.edges[0], start.edges[-1], elements + 1)
         self._problem, self._layout = problem, Layout(mesh.with_anchors(problem, edges))
-        self._transcript = new_transcript(problem, self._layout)
+        self._transcript = transcript_for(problem, self._layout, shared=False)
         start = replace(start, costates=None)
         self._transcript.write(problem, self._layout, start, measure(problem, start))
         self.pyomo: Any = self._transcript.pyomo
@@ -75,10 +77,11 @@ class PyomoProblem:
         check = run.check(iterate.states, problem.sign * iterate.objective)
         assert iterate.costates is not None
         answer = Answer(problem, iterate, iterate.states, iterate.costates, 0.0, run, check)
-        if shortfall := answer.shortfall(FIXED_MESH_TOLERANCE, 10 * FIXED_MESH_TOLERANCE):
+        if shortfall := answer.shortfall(_TOLERANCE, 10 * _TOLERANCE):
             raise SolveError(
                 f"{problem.place}: the answer could not be verified: {shortfall}. Raise "
-                "`elements`, and change equations or parameters in the model itself, not in the Pyomo model."
+                "`elements`, and change equations or parameters in the model itself, "
+                "not in the Pyomo model."
             )
         solution = as_solution(answer, [result], time.perf_counter() - began)
         return replace(

@@ -16,9 +16,11 @@ from transcription.direct.iterate import Iterate, Layout
 from transcription.direct.problem import Problem
 from transcription.direct.radau import node_times
 from transcription.direct.scaling import measure
+from transcription.direct.spacing import respaced
 
 _MOST_ROUNDS = 24
 _ROUNDS_FOR_LOOKS = 6  # for sharper controls than the objective needs
+_ROUNDS_OF_RESPACING = 3  # after these, meshes are nested, which cannot cycle
 _MOST_PIECES = 6
 _MOST_ELEMENTS = 3000
 _MOST_FRACTIONAL_ELEMENTS = 240
@@ -101,8 +103,13 @@ def refine(attempts: Attempts, layout: Layout, iterate: Iterate) -> Answer:
                 return answer
             else:
                 candidate, pieces = answer, 2 * pieces
-        following = _next_layout(estimates, layout, pieces)
-        if following.elements > most or following.elements == layout.elements:
+        if number < _ROUNDS_OF_RESPACING and strictness == 1 and problem.is_smooth:
+            following = Layout(respaced(iterate.edges, _excesses(estimates)))
+        else:
+            following = _next_layout(estimates, layout, pieces)
+            if following.elements == layout.elements:
+                break
+        if following.elements > most:
             break
         layout, iterate = attempts.next(following, iterate)
     raise InaccurateError(f"on {layout.elements} elements, {shortfall or 'it has not settled'}")
@@ -112,7 +119,7 @@ def _cuts(estimates: Estimates, strictness: float, for_looks: bool) -> np.ndarra
     """Into how many pieces to cut each element."""
     problem = estimates.problem
     tolerance = problem.tolerance / strictness
-    state_tolerance = tolerance * (3 if problem.form.sides else 30)
+    state_tolerance = tolerance * (3 if problem.form.sides else STATE_ALLOWANCE)
     state_excess = estimates.state(0.2 / strictness**2) / state_tolerance
     cuts = [
         _for_total(estimates.objective, 0.5 * tolerance),
@@ -123,10 +130,21 @@ def _cuts(estimates: Estimates, strictness: float, for_looks: bool) -> np.ndarra
     if for_looks:
         cuts.append(_for_total(estimates.control, 0.3 * problem.tolerance**0.5, order=2))
         cuts.append(
-            mesh.pieces_for_each(estimates.costate / problem.tolerance**0.5, 3, _MOST_PIECES)
+            mesh.pieces_for_each(estimates.costate / (3 * problem.tolerance**0.5), 3, _MOST_PIECES)
         )
         cuts.append(1 + 2 * switches.unresolved(problem, estimates.iterate))
     return np.max(cuts, axis=0)
+
+
+def _excesses(estimates: Estimates) -> list[tuple[np.ndarray, int]]:
+    """The measures of `_cuts`, element by element and with a margin."""
+    tolerance, count = estimates.problem.tolerance, len(estimates.objective)
+    return [
+        (estimates.objective * count / (0.2 * tolerance), 4),
+        (estimates.state(0.2) / (10 * tolerance), 4),
+        (estimates.control * count / (0.3 * tolerance**0.5), 3),
+        (estimates.costate / (0.4 * tolerance**0.5), 3),
+    ]
 
 
 def _for_total(errors: np.ndarray, allowed: float, order: int = 3) -> np.ndarray:

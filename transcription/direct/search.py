@@ -32,6 +32,7 @@ class Search:
     def __init__(self, problem: Problem, elements: int | None, progress: Progress | None) -> None:
         self.problem, self.elements, self.progress = problem, elements, progress
         self.runs: list[IpoptResult] = []
+        self.fell_back = False  # from a nearby solution to a cold start
 
     @cached_property
     def trials(self) -> list[guess.Trial]:
@@ -49,6 +50,7 @@ class Search:
             problem = (nearby.stats.get("logarithms") and self.logged) or self.problem
             with contextlib.suppress(SolveError):
                 return self._optimise(problem, [guess.from_solution(problem, nearby)], nearest=True)
+            self.fell_back = True
         try:
             return self._either_form(lambda problem: guess.guesses(problem, self.trials), False)
         except NotConvergedError as failure:
@@ -100,7 +102,7 @@ class Search:
             raise InaccurateError(f"on {elements} elements, {failure}") from None
         answer = examine(attempts, estimate(attempts, iterate))
         allowed = max(problem.tolerance, FIXED_MESH_TOLERANCE)
-        if shortfall := answer.shortfall(allowed, 10 * allowed):
+        if shortfall := answer.shortfall(allowed, np.inf):
             raise InaccurateError(f"on {elements} elements, {shortfall}")
         return answer
 

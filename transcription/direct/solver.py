@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from transcription.direct.binding import constraint_reports
 from transcription.direct.guess import random_controls
 from transcription.direct.optima import best_of
 from transcription.direct.problem import Problem
-from transcription.direct.refinement import Answer, InaccurateError
+from transcription.direct.refinement import STATE_ALLOWANCE, Answer, InaccurateError
 from transcription.direct.search import Search
 
 Start = TypeVar("Start")
@@ -82,7 +82,8 @@ def _solve(search: Search, method: Callable[[Start], Answer], start: Start) -> S
         raise
     except SolveError as failure:
         raise _explained(search.problem, failure, search.elements) from None
-    return as_solution(answer, search.runs[earlier:], time.perf_counter() - began)
+    seconds = time.perf_counter() - began
+    return as_solution(answer, search.runs[earlier:], seconds, retried_cold=search.fell_back)
 
 
 def _explained(problem: Problem, failure: SolveError, elements: int | None) -> SolveError:
@@ -105,7 +106,9 @@ def _explained(problem: Problem, failure: SolveError, elements: int | None) -> S
     return SolveError(f"{place}: the answer could not be verified: {failure}. {remedy}")
 
 
-def as_solution(answer: Answer, runs: Sequence[IpoptResult], seconds: float) -> Solution:
+def as_solution(
+    answer: Answer, runs: Sequence[IpoptResult], seconds: float, **more: Any
+) -> Solution:
     problem, iterate = answer.problem, answer.iterate
     stats = {
         "iterations": sum(run.iterations for run in runs),
@@ -113,6 +116,7 @@ def as_solution(answer: Answer, runs: Sequence[IpoptResult], seconds: float) -> 
         "elements": len(iterate.edges) - 1,
         "logarithms": problem.logarithms is not None,
         "ipopt": tuple(runs),
+        **more,
     }
     error = max(answer.error, answer.check.objective_gap)
     return Solution(
@@ -137,5 +141,13 @@ def _notes(answer: Answer, error: float) -> Iterator[str]:
             f"On this fixed mesh the objective is good to about {error:.0e}, "
             f"not to the tolerance of {answer.problem.tolerance:g}."
         )
+    if answer.check.state_gap > STATE_ALLOWANCE * answer.problem.tolerance:
+        yield (
+            f"On this fixed mesh the trajectory of a state is off by up to "
+            f"{answer.check.state_gap:.0e} of its size. End states, costs and effects are those of "
+            "the re-integration."
+        )
+    if answer.check.constraint_gap > answer.problem.tolerance:
+        yield f"Between mesh points a limit is passed by {answer.check.constraint_gap:.0e} of it."
     if answer.has_faint_costates:
         yield "Once infection is below 1e-8 of its peak, its costates are lost in rounding."

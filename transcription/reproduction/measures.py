@@ -18,7 +18,6 @@ from models.results.solution import Solution
 from models.results.study import Study
 from models.simulation.simulate import follow
 from transcription.reproduction.claims import Quantity
-from transcription.reproduction.switching import stay_at_maximum
 
 # `reports.strategies.cost_effectiveness`, which only a command may import.
 Economics = Callable[[Study], Any]
@@ -94,8 +93,10 @@ def _integral(subject: Subject, quantity: Quantity) -> float:
 
 
 def _switch(subject: Subject, quantity: Quantity, end: int) -> float | str:
-    stay = stay_at_maximum(subject.solution(quantity.strategy), quantity.of)
-    return "never at its maximum" if stay is None else stay[end]
+    """The start (0) or end (1) of the control's longest stay at its maximum."""
+    arcs = subject.solution(quantity.strategy).arcs[quantity.of]
+    stays = [(arc.start, arc.end) for arc in arcs if arc.kind == "maximum"]
+    return max(stays, key=np.ptp)[end] if stays else "never at its maximum"
 
 
 def _outcome(subject: Subject, quantity: Quantity) -> float:

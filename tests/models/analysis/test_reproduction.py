@@ -8,9 +8,9 @@ from pytest import approx
 
 from models import InputError, NotApplicableError, load_model
 from models.analysis import closed_form, next_generation, reproduction_number, sensitivity_indices
-from models.analysis.budget import OutOfTime, time_limit
 from models.analysis.explanations import disease_free_note
 from models.analysis.sensitivity import sensitivities
+from models.budget import OutOfTime, time_limit
 
 STUDIES = {
     "tb-age": 1160.434,

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
-from models import InfeasibleError, InputError, SolveError, build_model
+from models import InfeasibleError, InputError, SolveError, build_model, load_model
 from transcription import solve_direct, solve_study
 
 BINDING = {
@@ -186,6 +186,14 @@ def test_infection_that_is_all_but_wiped_out_and_returns_is_followed():
     solution, end = solve_direct(model), 2 * lambertw(0.5).real
     assert 0 < solution.to_pandas()["x"].min() < 1e-27
     assert solution.objective == pytest.approx(end + end**2 / 4, rel=1e-6)
+
+
+def test_a_control_that_acts_on_nothing_needs_no_fine_mesh():
+    model = load_model("tb-indonesia").with_values({"u2.off": 0})
+    solution = solve_direct(model, "u1+u3")
+    assert solution.stats["elements"] < 100
+    alone = solve_direct(model.with_values({"u3.off": 0}), "u1")
+    assert solution.objective == pytest.approx(alone.objective, rel=1e-6)
 
 
 @pytest.mark.parametrize(

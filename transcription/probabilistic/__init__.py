@@ -1,0 +1,1 @@
+"""Probabilistic analysis: the strategies under many draws of the uncertain quantities."""

@@ -1,0 +1,129 @@
+"""`python -m transcription.uncertainty MODEL`: does the recommendation survive uncertainty?"""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from models.errors import SolveError
+from reports import cli
+from transcription import options
+from transcription.arguments import MOST_SAMPLES, MOST_WORKERS, POLICIES, SAMPLERS
+
+CHECKPOINT = "checkpoint.sqlite"
+
+
+def _cores() -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, 8)
+
+
+@cli.command
+@click.argument("source", metavar="MODEL")
+@click.option(
+    "--samples",
+    type=click.IntRange(1, MOST_SAMPLES),
+    default=200,
+    show_default=True,
+    metavar="N",
+    help="The number of draws.",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, metavar="S")
+@click.option(
+    "--sampler",
+    type=click.Choice(SAMPLERS),
+    default="lhs",
+    show_default=True,
+    help="Latin hypercube or Sobol points.",
+)
+@click.option(
+    "--draws",
+    "joint",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FILE",
+    help="A table of joint draws, such as a fit's bootstrap.csv.",
+)
+@click.option(
+    "--policy",
+    type=click.Choice(POLICIES),
+    default="reoptimise",
+    show_default=True,
+    help="Find each draw's own optimal controls, or apply the nominal ones unchanged.",
+)
+@click.option("--no-tornado", is_flag=True, help="Skip the one-way analysis (quicker).")
+@options.strategy_options
+@cli.set_option
+@options.tolerance_option
+@cli.wtp_option
+@click.option(
+    "--workers",
+    type=click.IntRange(1, MOST_WORKERS),
+    metavar="N",
+    help="Local processes.  [default: one for each core, up to 8]",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+@click.option("--restart", is_flag=True, help="Discard the draws saved in the folder.")
+@cli.reader_options(dates=False)
+@cli.no_figures_option
+@cli.out_option
+def main(
+    source: str,
+    joint: Path | None,
+    no_tornado: bool,
+    strategies: tuple[str, ...],
+    all_strategies: bool,
+    hold: float | None,
+    settings: dict[str, str],
+    wtp: float | None,
+    workers: int | None,
+    reading: dict[str, Any],
+    no_figures: bool,
+    out: Path | None,
+    **drawing: Any,
+) -> None:
+    """Compare the strategies of MODEL, a bundled study or a model file, over draws of its
+    uncertain values. An interrupted run resumes when it is repeated. The exit status is 1 if any
+    draw has no trustworthy answer.
+    """
+    model, _ = options.load_problem(source, settings, strategies, all_strategies, hold)
+    if wtp is not None:
+        model.required_economics()
+
+    from models.tabular import read_table
+    from reports.output import ResultsFolder
+    from reports.uncertainty import Presentation, Uncertainty
+    from transcription.probabilistic.run import solve_draws
+
+    table = joint and read_table(joint, expected=[*model.parameters, *model.states], **reading)
+    path = out or cli.default_folder(model.name, "uncertainty")
+    with (
+        ResultsFolder(path, "uncertainty", [source, joint or source]) as folder,
+        cli.progress("Draws") as advance,
+    ):
+        try:
+            draws = solve_draws(
+                model,
+                strategies,
+                all_strategies=all_strategies,
+                joint=table,
+                one_way=not no_tornado,
+                workers=workers or _cores(),
+                checkpoint=path / CHECKPOINT,
+                progress=advance,
+                **drawing,
+            )
+        except KeyboardInterrupt:
+            cli.say("The finished draws are saved. Repeat the command to resume.", err=True)
+            raise
+        advance(0, "writing the report")
+        shown = Presentation(Uncertainty(draws, wtp), {"draws": joint}, not no_figures)
+        shown.write(folder)
+    shown.print()
+    cli.say(f"Saved in {folder.path}")
+    if shown.failures:
+        raise SolveError("\n".join(shown.failures))
+
+
+if __name__ == "__main__":
+    main()
