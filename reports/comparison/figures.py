@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from models.display.escaping import plain_label
-from models.display.style import COLOURS, axis_label, line_style, panels, shared_legend
-from models.display.trajectories import label_panel
+from models.display.style import COLOURS, line_style, panels, shared_legend
+from models.display.trajectories import label_panel, symbol_label
 from models.results.comparison import Comparison
 from models.results.solution import Solution
 from reports.document import Picture
@@ -39,7 +39,7 @@ def overlay_picture(comparison: Comparison, name: str) -> Picture:
         label_panel(panel, model, variable)
         if kind == "costates":
             panel.set_title("")
-            panel.set_ylabel(axis_label(f"costate of {variable}"))
+            panel.set_ylabel(f"costate of {symbol_label(model, variable, unit=False)}")
     shared_legend(figure)
     caption = f"Strategy {comparison.strategy.name} by both methods."
     if len(model.states) > _MOST_STATES:

@@ -1,4 +1,5 @@
 import csv
+import hashlib
 import json
 import shutil
 import subprocess
@@ -90,6 +91,13 @@ def test_a_solution_that_fails_the_principle_exits_1(compare, shallow_well):
     capped = TWO_WELLS.replace("{ x = 1 }", "{ x = { initial = 1, min = 0.9 } }")
     status, _, (row,) = compare(capped)
     assert status == 1 and (row["verdict"], row["agree"]) == ("maximum principle fails", "")
+
+
+def test_the_model_file_is_identified_with_its_changes(compare, tmp_path):
+    compare(TARGET, "--no-figures", "--set", "u.max=3")
+    inputs = json.loads((tmp_path / "out" / "comparison.json").read_text())["inputs"]
+    assert inputs["sha256"] == hashlib.sha256(TARGET.encode()).hexdigest()
+    assert (inputs["set"], inputs["strategies"]) == ({"u.max": "3"}, ["none", "u"])
 
 
 def test_a_misspelt_strategy_exits_2(compare):

@@ -45,7 +45,8 @@ def compare_methods(
         except SolveError as error:
             return error
 
-    direct, sweep = attempt(solve_direct, starts=starts), attempt(solve_sweep)
+    # The sweep goes first, so that its lower limit on `elements` is met before any long work.
+    sweep, direct = attempt(solve_sweep), attempt(solve_direct, starts=starts)
     if isinstance(direct, SolveError):
         return _without_direct(model, chosen, direct, sweep)
     if isinstance(sweep, SolveError):
@@ -105,8 +106,9 @@ def _same_objective(apart: list[str], distinct: bool) -> str:
             "control's shape; a tighter --tolerance or a cost on each control may settle it."
         )
     return opening + (
-        "Constraints that repeat each other leave costates and shadow prices undetermined; "
-        "otherwise, tighten --tolerance."
+        "Costates need a finer mesh than the objective does: leave out --elements, or tighten "
+        "--tolerance. If that fails, look for constraints that repeat each other, which leave "
+        "costates and shadow prices undetermined."
     )
 
 

@@ -75,7 +75,7 @@ def chatters(iterate: Iterate) -> bool:
     stages = iterate.scheme.by_step(iterate.controls / iterate.sizes)
     changes = np.diff(stages, axis=1)
     zigzag = np.abs(changes).sum(axis=1) - np.abs(changes.sum(axis=1))
-    return np.count_nonzero((zigzag > _ZIGZAG).any(axis=1)) >= _CHATTERING_STEPS
+    return int(np.count_nonzero((zigzag > _ZIGZAG).any(axis=1))) >= _CHATTERING_STEPS
 
 
 def choose_scheme(

@@ -121,6 +121,14 @@ def test_a_wrong_objective_on_the_same_course_is_not_put_down_to_a_second_optimu
     assert comparison.verdict == Verdict.DISAGREE and not comparison.second_optimum_likely
 
 
+def test_costates_that_differ_are_a_disagreement():
+    solution = solve_sweep(scalar("u", "x^2 + u^2"))
+    costates = replace(solution.costates, values=0.9 * solution.costates.values)
+    comparison = compare_solutions(solution, replace(solution, costates=costates))
+    assert comparison.gaps.costate == pytest.approx(0.1) and comparison.agree is False
+    assert "the costates differ" in comparison.explanation
+
+
 def test_mirror_image_optima_disagree_with_neither_better():
     left, right = (
         solve_sweep(scalar("u", "1 + (u^2 - 1)^2", {"min": low, "max": low + 2})) for low in (-2, 0)
