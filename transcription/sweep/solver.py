@@ -27,7 +27,7 @@ from transcription.sweep.start import first_iterate
 _STATE_SLACK = 100  # states may be this many tolerances from the replay
 _STEP_ERROR = 40  # the first aim for each step's error, in tolerances
 _ROUGH = 1e-3  # the residual on a first mesh, and the most error that any step may have
-_MOST_MESHES = 30
+_MOST_MESHES = 60
 _MOST_STALLS = 4
 
 
@@ -114,7 +114,6 @@ def _refined(iterate: Iterate, tolerance: float, record: Record) -> tuple[Answer
             edges = divide(edges, np.full(len(edges) - 1, 2))
             continue
         iterate, answer, edges = trial, Answer(trial), trial.scheme.edges
-        reached = float(answer.errors.max()) / _STEP_ERROR
         finer = refine(edges, answer.errors, allowed)
         resolved = answer.errors.max() <= 2 * allowed or len(finer) == len(edges)
         if answer.end_loss > tolerance and finer[-2] == edges[-2]:
@@ -143,11 +142,11 @@ def _refined(iterate: Iterate, tolerance: float, record: Record) -> tuple[Answer
         edges = edges if resolved else finer
     if not _converged(iterate, _ROUGH):
         raise record.failure("the residual stayed large as the steps were refined")
+    last = f" (the last check found an error of {reached:.1e})" if reached < np.inf else ""
     raise SolveError(
-        f"The sweep could not verify its answer: on {len(iterate.scheme.steps)} steps its error is "
-        f"still about {reached:.1e}, against a tolerance of {tolerance:g}. The model may be "
-        "unstable over this horizon, or a control or state may be unbounded. Try a larger "
-        "--tolerance or --method direct."
+        f"The sweep could not verify its answer to a tolerance of {tolerance:g} on "
+        f"{len(iterate.scheme.steps)} steps{last}. The model may be unstable over this horizon, "
+        "or a control or state may be unbounded. Try a larger --tolerance or --method direct."
     )
 
 
