@@ -5,7 +5,6 @@ The clock starts after the imports, and covers reading the model, building and s
 
 import csv
 import json
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.age_groups import age_groups
+from benchmarks.memory import megabytes
 from benchmarks.rivals import casadi_collocation, exponentials, textbook_sweeps
 from models import Model, load_model
 from transcription import solve_direct, solve_sweep
@@ -79,18 +79,13 @@ CASES: dict[str, Callable[[], float]] = {
 }
 
 
-def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
-
-
 def main(name: str) -> None:
     require_cyipopt()
     casadi_collocation.casadi.load_nlpsol("ipopt")
-    before, began = _peak_megabytes(), time.perf_counter()
+    before, began = megabytes(), time.perf_counter()
     error = CASES[name]()
     seconds = time.perf_counter() - began
-    print(json.dumps({"seconds": seconds, "added": _peak_megabytes() - before, "error": error}))
+    print(json.dumps({"seconds": seconds, "added MB": megabytes() - before, "error": error}))
 
 
 if __name__ == "__main__":

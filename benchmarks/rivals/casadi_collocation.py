@@ -16,7 +16,8 @@ from models import Model
 from models.expressions.algebra import TIME
 from models.expressions.compiler import compile_for
 from models.strategies import find_strategy
-from transcription.bridge.ipopt import OPTIONS
+from transcription.bridge.ipopt import OPTIONS, stopping_at
+from transcription.direct.attempts import SMOOTH_BARRIER
 
 DEGREE = 3
 
@@ -76,4 +77,5 @@ def _solver(model: Model, nodes: list[float], width: float, times: np.ndarray) -
         "f": weight * width * costs @ casadi.repmat(quadrature, len(defects)),
         "g": casadi.vec(casadi.horzcat(*defects)),
     }
-    return casadi.nlpsol("solver", "ipopt", problem, {"ipopt": OPTIONS, "print_time": False})
+    options = OPTIONS | stopping_at(SMOOTH_BARRIER * 1e-6)
+    return casadi.nlpsol("solver", "ipopt", problem, {"ipopt": options, "print_time": False})

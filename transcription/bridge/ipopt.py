@@ -13,22 +13,27 @@ from models.errors import MissingDependencyError
 from transcription.bridge.nlp import Nlp
 from transcription.bridge.structure import Structure
 
+
+def stopping_at(barrier: float) -> dict[str, float]:
+    """The options under which the barrier adds about this much to a scaled objective."""
+    return {"tol": 10 * barrier, "compl_inf_tol": barrier, "mu_min": barrier / 100}
+
+
 OPTIONS: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",  # a stray ipopt.opt must not change a result
-    "tol": 1e-9,
-    "compl_inf_tol": 1e-10,
+    **stopping_at(1e-10),
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-8,
     "acceptable_compl_inf_tol": 1e-8,
     "acceptable_iter": 8,
     "max_iter": 400,
     "mu_strategy": "adaptive",
-    "mu_min": 1e-12,
     "nlp_scaling_method": "none",  # the bridge scales
     "bound_relax_factor": 0.0,  # a root or power of a control is undefined just past its bound
     "check_derivatives_for_naninf": "yes",  # MUMPS can crash on them
+    "min_refinement_steps": 0,  # IPOPT still refines a step whose residual is poor
     "linear_solver": "mumps",
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
@@ -148,7 +153,7 @@ class Bridge:
 
     def _load(self, nlp: Nlp, x: np.ndarray, info: Mapping[str, Any]) -> None:
         # An interior-point method stops just short of the bounds that are active.
-        near = 1e-7
+        near = 1e-6
         x = np.where(x - nlp.lower < np.minimum(info["mult_x_L"], near), nlp.lower, x)
         x = np.where(nlp.upper - x < np.minimum(info["mult_x_U"], near), nlp.upper, x)
         for variable, number in zip(nlp.variables, (x * nlp.units).tolist(), strict=True):

@@ -98,6 +98,12 @@ class Structure:
             self._linear.append((row, self._leaf(node), factor))
         elif kind == "sum":
             for part in node.args:
+                # A short cut for the commonest term, of which a Caputo model has very many.
+                if type(part) is nodes.MonomialTermExpression:
+                    number, variable = part.args
+                    if type(number) is float and id(variable) not in self.derivatives:
+                        self._linear.append((row, self._leaf(variable), factor * number))
+                        continue
                 self._collect(part, factor, row)
         elif kind == "product" and type(node.args[0]) in native_numeric_types:
             self._collect(node.args[1], factor * node.args[0], row)

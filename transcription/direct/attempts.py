@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from models.errors import SolveError
-from transcription.bridge.ipopt import IpoptResult
+from transcription.bridge.ipopt import IpoptResult, stopping_at
 from transcription.direct import mesh
 from transcription.direct.form import Form
 from transcription.direct.iterate import Iterate, Layout
@@ -18,6 +18,8 @@ from transcription.direct.scaling import measure
 from transcription.direct.transcript import Transcript
 
 Progress = Callable[[str], None]
+
+SMOOTH_BARRIER = 3e-3  # of the tolerance
 
 _CAREFUL = {"mu_strategy": "monotone", "mumps_scaling": 77, "mumps_pivtol": 1e-4}
 _STAY_NEAR = {"mu_strategy": "monotone", "mu_init": 1e-3}
@@ -78,6 +80,10 @@ class Attempts:
         self.floor = 0.0
         self._warm = _WARM_DELICATE if problem.form.sides or problem.linear else _WARM
 
+    def calibrate(self, guess: Iterate) -> None:
+        """Learn from a guess how small an objective counts as zero."""
+        self.floor = _NEGLIGIBLE * measure(self.problem, guess).objective
+
     def first(
         self, guesses: Iterable[Iterate], *, stay_near: bool = False
     ) -> tuple[Layout, Iterate]:
@@ -92,7 +98,7 @@ class Attempts:
             and problem.limit_value(side) == 0
         )
         for number, guess in enumerate(guesses):
-            self.floor = _NEGLIGIBLE * measure(problem, guess).objective
+            self.calibrate(guess)
             layout = Layout(guess.edges, dormant=dormant if number == 0 else frozenset())
             cold = _STAY_NEAR if stay_near else {}
             trials = [(layout, cold if guess.costates is None else self._warm)]
@@ -124,9 +130,9 @@ class Attempts:
         transcript.write(
             problem, layout, guess, measure(problem, guess, _SCALING_FLOOR * self.floor)
         )
-        settled = min(1e-10, 1e-3 * problem.tolerance)
-        accuracy = {"tol": 10 * settled, "compl_inf_tol": settled, "mu_min": settled / 100}
-        result = transcript.bridge.solve({**accuracy, **options}, warm=guess.costates is not None)
+        # Switches and shadow prices need a smaller barrier than the objective does.
+        settled = (SMOOTH_BARRIER if problem.is_smooth else 1e-4) * min(problem.tolerance, 1e-6)
+        result = transcript.bridge.solve({**stopping_at(settled), **options}, warm=guess.costates is not None)
         self.runs.append(result)
         return transcript.read(problem, layout, result.objective) if result.converged else None
 

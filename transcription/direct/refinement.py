@@ -91,19 +91,20 @@ def refine(attempts: Attempts, layout: Layout, iterate: Iterate) -> Answer:
                 return replace(candidate, error=max(candidate.error, change))
             candidate = None
         for_looks = number < _ROUNDS_FOR_LOOKS and layout.elements < most / 6 and not problem.rough
+        respacing = number < _ROUNDS_OF_RESPACING and problem.is_smooth
         pieces = _cuts(estimates, strictness, for_looks)
         shortfall = f"the objective's estimated error is {estimates.objective.sum():.1e}"
         if (pieces == 1).all():
             answer = examine(attempts, estimates)
             shortfall = answer.shortfall(tolerance, STATE_ALLOWANCE * tolerance)
             if shortfall:
-                strictness *= 10
+                strictness *= 1 if respacing else 10
                 pieces = np.maximum(_cuts(estimates, strictness, False), _blamed(answer, tolerance))
             elif problem.rough or _estimate_is_reliable(estimates) or 2 * layout.elements > most:
                 return answer
             else:
                 candidate, pieces = answer, 2 * pieces
-        if number < _ROUNDS_OF_RESPACING and strictness == 1 and problem.is_smooth:
+        if respacing:
             following = Layout(respaced(iterate.edges, _excesses(estimates)))
         else:
             following = _next_layout(estimates, layout, pieces)
@@ -119,7 +120,8 @@ def _cuts(estimates: Estimates, strictness: float, for_looks: bool) -> np.ndarra
     """Into how many pieces to cut each element."""
     problem = estimates.problem
     tolerance = problem.tolerance / strictness
-    state_tolerance = tolerance * (3 if problem.form.sides else STATE_ALLOWANCE)
+    # The estimate is some five times the gap that the check finds. Limits need exact states.
+    state_tolerance = tolerance * (3 if problem.form.sides else 4 * STATE_ALLOWANCE)
     state_excess = estimates.state(0.2 / strictness**2) / state_tolerance
     cuts = [
         _for_total(estimates.objective, 0.5 * tolerance),

@@ -5,27 +5,28 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from models.errors import InfeasibleError, SolveError
 from models.results.curves import Curves
 from models.results.solution import Solution
 from models.simulation.dwindling import dwindling_groups
-from transcription.arguments import FIXED_MESH_TOLERANCE
 from transcription.bridge.ipopt import IpoptResult
-from transcription.direct import guess, infeasibility, mesh
+from transcription.direct import guess, infeasibility, uniform
 from transcription.direct.attempts import (
     Attempts,
     LooksInfeasibleError,
     NotConvergedError,
     Progress,
 )
-from transcription.direct.iterate import Iterate, Layout
+from transcription.direct.iterate import Iterate
 from transcription.direct.logarithms import Logarithms
 from transcription.direct.problem import Problem
-from transcription.direct.refinement import Answer, InaccurateError, estimate, examine, refine
+from transcription.direct.refinement import Answer, InaccurateError, refine
 
 _WIDE_SWING = 1e6  # beyond this, logarithms are tried first
+
+
+class _NegativeCasesError(Exception):
+    """A coarse mesh let IPOPT profit from negative cases. Refining from there seldom recovers."""
 
 
 class Search:
@@ -66,6 +67,11 @@ class Search:
         wide = max(trial.swing for trial in self.trials) > _WIDE_SWING
         first = (wide and self.logged) or self.problem
         try:
+            return self._optimise(first, starts(first), nearest, wary=True)
+        except _NegativeCasesError:
+            with contextlib.suppress(SolveError):
+                assert self.logged is not None
+                return self._optimise(self.logged, starts(self.logged), nearest)
             return self._optimise(first, starts(first), nearest)
         except SolveError as failure:
             other = self.logged if first is self.problem else self.problem
@@ -75,13 +81,24 @@ class Search:
                 raise
             return self._optimise(other, starts(other), nearest)
 
-    def _optimise(self, problem: Problem, starts: Iterable[Iterate], nearest: bool) -> Answer:
+    def _has_negative_cases(self, problem: Problem, iterate: Iterate) -> bool:
+        if problem.logarithms is not None or self.logged is None:
+            return False
+        groups = dwindling_groups(problem.original)
+        courses = (iterate.states.values[..., group] for group in groups)
+        return any(course.min() < -1e-2 * course.max() for course in courses)
+
+    def _optimise(
+        self, problem: Problem, starts: Iterable[Iterate], nearest: bool, wary: bool = False
+    ) -> Answer:
         attempts = Attempts(problem, self.runs, self.progress)
-        layout, iterate = attempts.first(starts, stay_near=nearest)
-        if self.elements is None:
-            answer = refine(attempts, layout, iterate)
+        if self.elements is not None:
+            answer = uniform.solve_on(self.elements, attempts, starts, nearest)
         else:
-            answer = self._on_uniform_mesh(attempts, iterate, self.elements)
+            layout, iterate = attempts.first(starts, stay_near=nearest)
+            if wary and self._has_negative_cases(problem, iterate):
+                raise _NegativeCasesError
+            answer = refine(attempts, layout, iterate)
         if answer.has_faint_costates and not problem.rough:
             with contextlib.suppress(SolveError):
                 start = guess.followed(
@@ -91,19 +108,6 @@ class Search:
                 excess = again.iterate.objective - answer.iterate.objective
                 if excess <= problem.tolerance * answer.check.objective_size:
                     return again
-        return answer
-
-    def _on_uniform_mesh(self, attempts: Attempts, iterate: Iterate, elements: int) -> Answer:
-        problem = attempts.problem
-        uniform = np.linspace(iterate.edges[0], iterate.edges[-1], elements + 1)
-        try:
-            _, iterate = attempts.next(Layout(mesh.with_anchors(problem, uniform)), iterate)
-        except NotConvergedError as failure:
-            raise InaccurateError(f"on {elements} elements, {failure}") from None
-        answer = examine(attempts, estimate(attempts, iterate))
-        allowed = max(problem.tolerance, FIXED_MESH_TOLERANCE)
-        if shortfall := answer.shortfall(allowed, np.inf):
-            raise InaccurateError(f"on {elements} elements, {shortfall}")
         return answer
 
     def _feasible_controls(self, failure: SolveError) -> Curves:
