@@ -41,6 +41,11 @@ def find_strategy(model: Model, choice: StrategyChoice = None) -> Strategy:
     return Strategy("+".join(controls) or BASELINE, controls)
 
 
+def listed_choices(choices: Iterable[StrategyChoice]) -> list[StrategyChoice]:
+    """A lone text is one choice, not a list of letters."""
+    return [choices] if isinstance(choices, str) else list(choices)
+
+
 def select_strategies(
     model: Model, choices: Iterable[StrategyChoice] = (), *, every: bool = False
 ) -> list[Strategy]:

@@ -75,8 +75,9 @@ def problem_section(model: Model, notation: Notation) -> list[Block]:
         Heading("The problem"),
         Paragraph(f"From the time {model.start:.10g} to {end}{unit}, {sense}"),
         Equations([Equation("J", notation.objective(model))]),
-        *([Paragraph("subject to"), Bullets(items)] if items else []),
     ]
+    if items:
+        blocks += [Paragraph("subject to"), Bullets(items)]
     if model.economics is not None:
         rates = zip(("cost", "burden"), model.economic_rates, strict=True)
         blocks.append(Paragraph("The cost and the burden are the integrals of these rates:"))

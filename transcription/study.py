@@ -16,7 +16,7 @@ from models.results.curves import Curves
 from models.results.solution import Solution
 from models.results.study import StrategyResult, Study
 from models.simulation.simulate import follow
-from models.strategies import StrategyChoice, is_implied, select_strategies
+from models.strategies import StrategyChoice, is_implied, listed_choices, select_strategies
 from transcription.arguments import METHODS
 
 Solver = Callable[[Model, Strategy], Solution]
@@ -39,7 +39,7 @@ def solve_study(
     The first failure raises, unless `keep_going` has it recorded in the study instead.
     `progress(steps, note)` is told of each strategy finished and of the work within it.
     """
-    choices = [strategies] if isinstance(strategies, str) else list(strategies)
+    choices = listed_choices(strategies)
     advance = progress or (lambda *_: None)
     solve = _solver(
         method, starts, tolerance=tolerance, elements=elements, progress=partial(advance, 0)

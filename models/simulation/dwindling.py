@@ -3,7 +3,7 @@
 They can return from 1e-30, so only their relative error is of any use.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,8 +11,17 @@ from models.model import Model
 
 Group = tuple[int, ...]
 
-_SAMPLES = 8
+_SAMPLES = 32
 _TINY = 1e-100
+
+
+@lru_cache(maxsize=16)
+def nonnegative_states(model: Model) -> Group:
+    """The states that cannot fall below zero, judged by the rates at seeded random points."""
+    members, probe = model.initial_state >= 0, _Probe(model)
+    while (falling := members & probe.fall_when_empty(members)).any():
+        members &= ~falling
+    return tuple(np.flatnonzero(members).tolist())
 
 
 @lru_cache(maxsize=16)
@@ -23,7 +32,7 @@ def dwindling_groups(model: Model) -> tuple[Group, ...]:
     group for each independent strain.
     """
     initial, probe = model.initial_state, _Probe(model)
-    remaining, groups = (initial >= 0) & probe.stays_positive(), []
+    remaining, groups = np.isin(range(len(initial)), nonnegative_states(model)), []
 
     def is_alive(members: np.ndarray) -> bool:
         return bool(initial[members].sum() > 0 and (probe.far_rates[members] > 0).any())
@@ -39,26 +48,38 @@ def dwindling_groups(model: Model) -> tuple[Group, ...]:
     return tuple(groups)
 
 
+def _span(model: Model) -> float:
+    has_end = model.time.end is not None or model.time.free_end is not None
+    return model.end_range[1] - model.start if has_end else 1.0
+
+
 class _Probe:
     def __init__(self, model: Model) -> None:
         generator, sizes = np.random.default_rng(0), np.abs(model.initial_state)
         self.function = model.function(model.equations.values(), vectorised=True)
-        self.times = model.start + generator.uniform(0, 1, _SAMPLES)
+        self.times = model.start + generator.uniform(0, _span(model), _SAMPLES)
         sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
         self.states = sizes[:, None] * generator.uniform(0.2, 1, (len(sizes), _SAMPLES))
         limits = np.array([model.limits(each) for each in model.controls.values()]).reshape(-1, 2)
         lower = np.where(np.isfinite(limits[:, 0]), limits[:, 0], np.minimum(limits[:, 1], 1) - 2)
         upper = np.where(np.isfinite(limits[:, 1]), limits[:, 1], lower + 2)
-        self.controls = generator.uniform(lower, upper, (_SAMPLES, len(lower))).T
-        spread = 1e4 ** generator.uniform(-1, 1, (len(sizes), 30, _SAMPLES))
-        self.far_rates = self.rates(self.states[:, None] * spread)
+        shares = generator.beta(0.3, 0.3, (_SAMPLES, len(lower)))
+        self.controls = (lower + (upper - lower) * (0.001 + 0.998 * shares)).T
+        self.spread = 1e4 ** generator.uniform(-1, 1, (len(sizes), 8, _SAMPLES))
+        self.signs = generator.choice([-1, 1], self.states.shape)
+
+    @cached_property
+    def far_rates(self) -> np.ndarray:
+        return self.rates(self.states[:, None] * self.spread)
 
     def rates(self, states: np.ndarray) -> np.ndarray:
         return self.function(np.broadcast_to(self.times, states.shape[1:]), states, self.controls)
 
-    def stays_positive(self) -> np.ndarray:
-        emptied = self.states[:, None] * (1 - np.eye(len(self.states)))[..., None]
-        return ~(np.einsum("iis->is", self.rates(emptied)) < 0).any(axis=1)
+    def fall_when_empty(self, nonnegative: np.ndarray) -> np.ndarray:
+        states = self.states * np.where(nonnegative[:, None], 1, self.signs)
+        states[:, ::2] *= self.spread[:, 0, ::2]
+        emptied = states[:, None] * (1 - np.eye(len(states)))[..., None]
+        return (np.einsum("iis->is", self.rates(emptied)) < 0).any(axis=1)
 
     def unfed_part(self, members: np.ndarray) -> np.ndarray:
         """The largest subset whose rates all vanish with it."""
@@ -71,5 +92,5 @@ class _Probe:
         return members
 
     def can_grow(self, members: np.ndarray) -> bool:
-        rates = self.far_rates[members]
+        rates = np.nan_to_num(self.far_rates[members], posinf=0, neginf=0)
         return bool((rates.sum(axis=0) > 1e-9 * np.abs(rates).sum(axis=0)).any())

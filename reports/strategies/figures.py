@@ -42,7 +42,9 @@ def study_pictures(study: Study) -> Iterator[Picture]:
             )
     if any(each.kind == "path" for each in model.constraints.values()):
         yield Picture(
-            "constraints", _path_constraints(best), "The path constraints and their limits."
+            "constraints",
+            _path_constraints([each for each in study.solutions.values() if each in best]),
+            "The path constraints and their limits.",
         )
     for name, each in [(n, s) for n, s in study.solutions.items() if s.alternatives][:_MOST_LINES]:
         optima = (each, *each.alternatives)[:_MOST_LINES]

@@ -154,6 +154,10 @@ class Presentation:
         names = ("vary" if self.varied else "strategies", *names)
         return [self._tables[name] for name in names if name in self._tables]
 
+    def _accuracy_section(self) -> list[Block]:
+        table = self._tables.get("accuracy")
+        return [] if table is None else [Heading("Accuracy"), table]
+
     def _pictures(self) -> list[Block]:
         if not self.figures or not any(study.solutions for study in self.studies.values()):
             return []
@@ -173,11 +177,7 @@ class Presentation:
             *self._main_tables("constraints", "switches", "loss", "policy", "optima"),
             *self._pictures(),
             *self._economic_section[1],
-            *(
-                [Heading("Accuracy"), self._tables["accuracy"]]
-                if "accuracy" in self._tables
-                else []
-            ),
+            *self._accuracy_section(),
             *problem_section(self.model, Notation(self.model)),
             *model_section(self.model, Notation(self.model)),
         ]

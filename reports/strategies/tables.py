@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from models.display.symbols import Notation
+from models.limits import limits_of
 from models.model import Model
 from models.optimality import OptimalitySystem
 from models.results.arcs import Arc
@@ -48,18 +49,11 @@ def strategy_table(study: Study) -> Table:
         notes.append(f"Effect: {unit}, against no control.")
     if model.controls:
         notes.append(f"At max: the {with_unit('time', model.time.unit)} spent at the upper limit.")
-    return Table(
-        "strategies",
-        study.to_pandas(),
-        "The optimum of each strategy.",
-        headers,
-        {
-            "objective": objective_format(study),
-            **{f"time_at_max_{name}": 3 for name in model.controls},
-        }
-        | {f"end_{name}": 5 for name in model.states},
-        note=" ".join(notes),
-    )
+    formats: dict[str, int | str] = {"objective": objective_format(study)}
+    formats |= {f"time_at_max_{name}": 3 for name in model.controls}
+    formats |= {f"end_{name}": 5 for name in model.states}
+    caption = "The optimum of each strategy."
+    return Table("strategies", study.to_pandas(), caption, headers, formats, note=" ".join(notes))
 
 
 def objective_format(study: Study) -> str:
@@ -107,9 +101,8 @@ def constraint_table(study: Study) -> Table | None:
             "limit": each.limit,
             "reached": each.value,
             "binds": each.binds,
-            "when": "; ".join(_interval(study.model, *times) for times in each.intervals),
+            "when": ", ".join(_interval(study.model, *times) for times in each.intervals),
             "shadow_price": each.shadow_price,
-            "per": _constraint_unit(study.model, each.name),
         }
         for name, solution in study.solutions.items()
         for each in solution.constraints
@@ -121,24 +114,30 @@ def constraint_table(study: Study) -> Table | None:
         keys=2,
         formats={"shadow_price": 4},
         note="The shadow price is the change in the optimal objective for each unit by which the "
-        "limit rises.",
+        f"limit rises.{_constraint_units(study.model)}",
     )
 
 
-def _constraint_unit(model: Model, name: str) -> str:
-    part = model.constraints.get(name) or model.states.get(name)
-    return (part and part.unit) or "unit"
+def _constraint_units(model: Model) -> str:
+    parts = {**model.states, **model.constraints}
+    units = {each.name: parts[each.name].unit for each in limits_of(model) if each.name in parts}
+    listing = "; ".join(f"{name}, {unit}" for name, unit in units.items() if unit)
+    return f" Units: {listing}." if listing else ""
 
 
 def _time(model: Model, time: float) -> str:
-    """To about a thousandth of the horizon, even where time is a calendar year."""
-    places = max(0, 3 - int(f"{model.end_range[1] - model.start:e}".partition("e")[2]))
-    return f"{time:.{places}f}"
+    return format(time, _time_format(model, 3))
+
+
+def _time_format(model: Model, digits: int) -> str:
+    """To so many digits of the horizon, even where time is a calendar year."""
+    power = int(f"{model.end_range[1] - model.start:e}".partition("e")[2])
+    return f".{max(0, digits - power)}f"
 
 
 def _interval(model: Model, start: float, end: float) -> str:
     if end - start < 2e-3 * (model.end_range[1] - model.start):
-        return f"at {_time(model, (start + end) / 2)}"
+        return _time(model, (start + end) / 2)
     return f"{_time(model, start)} to {_time(model, end)}"
 
 
@@ -155,9 +154,13 @@ def switching_table(study: Study) -> Table | None:
     ]
     headers = {key: with_unit(key.capitalize(), model.time.unit) for key in ("from", "to")}
     caption = "Switching times of the controls that enter linearly."
-    figures = 5 + (abs(model.start) > 100) * 2
     return _table(
-        "switches", rows, caption, headers, keys=2, formats=dict.fromkeys(headers, figures)
+        "switches",
+        rows,
+        caption,
+        headers,
+        keys=2,
+        formats=dict.fromkeys(headers, _time_format(model, 4)),
     )
 
 

@@ -76,8 +76,8 @@ def variation_picture(model: Model, varied: str, studies: Mapping[float, Study])
     figure, axes = panels(len(shown))
     table = pd.concat(frames, names=["value"]).reset_index("value")
     for index, (strategy, rows) in enumerate(table.groupby("strategy", sort=False)):
-        style = line_style(index) | {"marker": marker_style(index)["marker"], "markevery": 1}
-        style["markersize"] = 3.5
+        style = line_style(index)
+        style.update(marker=marker_style(index)["marker"], markevery=1, markersize=3.5)
         for column, panel in zip(shown, axes, strict=True):
             if rows[column].notna().any():
                 label = plain_label(str(strategy))

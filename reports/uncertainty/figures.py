@@ -32,7 +32,8 @@ def plane_picture(result: Uncertainty) -> Picture:
     figure, (panel,) = panels()
     costs, effects = (result.draws.complete[name].head(_MOST_POINTS) for name in ("cost", "effect"))
     for index, name in enumerate(result.draws.strategies):
-        style = marker_style(index) | {"markersize": 3.5, "markeredgewidth": 0.6, "mfc": "none"}
+        style = marker_style(index)
+        style.update(markersize=3.5, markeredgewidth=0.6, markerfacecolor="none")
         panel.plot(effects[name], costs[name], label=plain_label(name), **style)
     _, cost, effect = zip(*frontier_of(result.on_means.table), strict=True)
     panel.plot(effect, cost, "k-o", mfc="white", ms=5, lw=1, label="frontier of the means")

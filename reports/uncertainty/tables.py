@@ -20,7 +20,7 @@ _FAILURES_SHOWN = 20
 
 def _table(name: str, frame: pd.DataFrame, caption: str, digits: Mapping, **more: Any) -> Table:
     headers = {key: _HEADERS.get(key, key.replace("_", " ").capitalize()) for key in frame}
-    return Table(name, frame, caption, headers, dict.fromkeys(frame, 4) | digits, **more)
+    return Table(name, frame, caption, headers, {**dict.fromkeys(frame, 4), **digits}, **more)
 
 
 def _with_symbols(draws: Draws, frame: pd.DataFrame) -> pd.DataFrame:

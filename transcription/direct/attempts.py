@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from models.errors import SolveError
+from models.simulation.dwindling import dwindling_groups, nonnegative_states
 from transcription.bridge.ipopt import IpoptResult, stopping_at
 from transcription.direct import mesh
 from transcription.direct.form import Form
@@ -34,12 +35,17 @@ _PUSHES = [
     )
 ]
 _WARM = {"max_iter": 100, **dict.fromkeys(_PUSHES, 1e-3)}
-# Switches and binding constraints are lost if the start is pushed far from the limits.
-_WARM_DELICATE = {"max_iter": 150, "mu_strategy": "monotone", "mu_init": 1e-7}
-_WARM_DELICATE |= dict.fromkeys(_PUSHES, 1e-6)
+_DWINDLED = 1e-6  # of its peak
+_SOON = 150  # iterations
 _LARGEST_SHARED = 20_000  # elements times states
 _NEGLIGIBLE = 1e-9  # of the objective at the start: an optimum this small counts as zero
 _SCALING_FLOOR = 1e4  # times that: magnifying the objective further only magnifies rounding
+
+
+def _gently(barrier: float) -> dict[str, Any]:
+    """Switches and binding constraints are lost if the start is pushed far from the limits."""
+    pushes = dict.fromkeys(_PUSHES, 10 * barrier)
+    return {"max_iter": 100, "mu_strategy": "monotone", "mu_init": barrier, **pushes}
 
 
 class NotConvergedError(SolveError):
@@ -71,14 +77,30 @@ def transcript_for(problem: Problem, layout: Layout, *, shared: bool = True) -> 
 
 
 class Attempts:
-    """The IPOPT runs made for one problem. Their raw results are added to `runs`."""
+    """The IPOPT runs made for one problem. Their raw results are added to `runs`.
+
+    If `guarded`, states that cannot be negative are bounded by zero, which keeps IPOPT from the
+    false optima that a coarse mesh has. Unless `patient`, it gives up soon.
+    """
 
     def __init__(
-        self, problem: Problem, runs: list[IpoptResult], progress: Progress | None
+        self,
+        problem: Problem,
+        runs: list[IpoptResult],
+        progress: Progress | None,
+        *,
+        guarded: bool = False,
+        patient: bool = True,
     ) -> None:
-        self.problem, self.runs, self.progress = problem, runs, progress
+        self.problem, self.runs, self.progress, self.patient = problem, runs, progress, patient
+        self.floored = nonnegative_states(problem.original) if guarded else ()
         self.floor = 0.0
-        self._warm = _WARM_DELICATE if problem.form.sides or problem.linear else _WARM
+
+    def _warm(self, error: float = 0.0) -> Mapping[str, Any]:
+        """The options for a start whose objective is off by about this much."""
+        if self.problem.form.sides or self.problem.linear:
+            return _gently(float(np.clip(0.03 * error, 1e-7, 1e-3)))
+        return _WARM
 
     def calibrate(self, guess: Iterate) -> None:
         """Learn from a guess how small an objective counts as zero."""
@@ -101,28 +123,64 @@ class Attempts:
             self.calibrate(guess)
             layout = Layout(guess.edges, dormant=dormant if number == 0 else frozenset())
             cold = _STAY_NEAR if stay_near else {}
-            trials = [(layout, cold if guess.costates is None else self._warm)]
-            if number == 0:
+            trials = [(layout, cold if guess.costates is None else self._warm())]
+            if number == 0 and self.patient:
                 finer = mesh.divide(problem, guess.edges, np.full(layout.elements, 2))
                 trials.append((Layout(finer), _CAREFUL))
             for layout, options in trials:
                 if iterate := self.run(layout, guess, options):
                     return layout, iterate
-            if self.runs[-1].infeasible and problem.form.sides:
+            if not self.patient or (self.runs[-1].infeasible and problem.form.sides):
                 break
         raise self._gave_up()
 
-    def next(self, layout: Layout, previous: Iterate) -> tuple[Layout, Iterate]:
+    def next(self, layout: Layout, previous: Iterate, error: float = 0.0) -> tuple[Layout, Iterate]:
         """Converge on a new mesh from the last one's answer."""
         plain, cold = replace(layout, knots=(), pinned={}), replace(previous, costates=None)
-        trials = [(layout, previous, self._warm), (layout, cold, _STAY_NEAR)]
-        trials += [(plain, cold, {}), (plain, cold, _CAREFUL)]
+        trials = [(layout, previous, self._warm(error)), (layout, cold, _STAY_NEAR)]
+        trials += [(plain, cold, {}), (plain, cold, _CAREFUL)] * self.patient
         for layout, guess, options in trials:
             if iterate := self.run(layout, guess, options):
                 return layout, iterate
         raise self._gave_up()
 
+    def unguarded(self, layout: Layout, iterate: Iterate) -> Iterate:
+        """The same optimum without the bounds at zero, whose barrier distorts the costates."""
+        if not self.floored:
+            return iterate
+        free = self._run(
+            replace(layout, edges=iterate.edges), iterate, _gently(1e-8) | {"max_iter": 30}
+        )
+        allowed = self.problem.tolerance * measure(self.problem, iterate, self.floor).objective
+        if free is not None and abs(free.objective - iterate.objective) <= allowed:
+            return free
+        if self._leans_on_guard(iterate):
+            raise NotConvergedError("IPOPT lost track of an infection that all but dies out")
+        return iterate
+
     def run(self, layout: Layout, guess: Iterate, options: Mapping[str, Any]) -> Iterate | None:
+        options = options if self.patient else {"max_iter": _SOON, **options}
+        found = self._run(replace(layout, floored=self.floored), guess, options)
+        doubtful = found and (self._has_negative_cases(found) or self._leans_on_guard(found))
+        if doubtful and not self.patient:
+            raise NotConvergedError("IPOPT took states to zero or below")
+        return found
+
+    def _has_negative_cases(self, iterate: Iterate) -> bool:
+        values = iterate.states.values[..., nonnegative_states(self.problem.original)]
+        margins = 0.05 * values.max(axis=(0, 1)) + 1e-9 * values.max(initial=0)
+        return bool((values.min(axis=(0, 1)) < -margins).any())
+
+    def _leans_on_guard(self, iterate: Iterate) -> bool:
+        """The barrier holds up a dwindling infection, which would then return too soon."""
+        if not self.floored or self.problem.logarithms is not None or self.problem.fractional:
+            return False
+        assert iterate.samples is not None
+        groups = dwindling_groups(self.problem.original)
+        totals = (iterate.samples[..., group].sum(axis=2).ravel() for group in groups)
+        return any((each < _DWINDLED * np.maximum.accumulate(each)).any() for each in totals)
+
+    def _run(self, layout: Layout, guess: Iterate, options: Mapping[str, Any]) -> Iterate | None:
         problem = self.problem
         if self.progress is not None:
             self.progress(f"{problem.strategy.name}: {layout.elements} elements")
@@ -132,7 +190,9 @@ class Attempts:
         )
         # Switches and shadow prices need a smaller barrier than the objective does.
         settled = (SMOOTH_BARRIER if problem.is_smooth else 1e-4) * min(problem.tolerance, 1e-6)
-        result = transcript.bridge.solve({**stopping_at(settled), **options}, warm=guess.costates is not None)
+        result = transcript.bridge.solve(
+            {**stopping_at(settled), **options}, warm=guess.costates is not None
+        )
         self.runs.append(result)
         return transcript.read(problem, layout, result.objective) if result.converged else None
 

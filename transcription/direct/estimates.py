@@ -110,7 +110,11 @@ class Estimates:
 
     def _is_idle(self, index: int, bend: np.ndarray) -> bool:
         """Whether the control is so near zero that its shape is only the barrier's trace."""
-        worth = (np.abs(bend) * self._between[2][index] ** 2) @ _POINT_WEIGHTS @ self._widths
+        worth = (
+            (np.abs(np.nan_to_num(bend, posinf=0)) * self._between[2][index] ** 2)
+            @ _POINT_WEIGHTS
+            @ self._widths
+        )
         return bool(worth < 0.1 * self.problem.tolerance * self.sizes.objective)
 
     def _newton(self, index: int, slope: np.ndarray, bend: np.ndarray) -> np.ndarray:
@@ -132,6 +136,11 @@ class Estimates:
         jumps[list(self.iterate.knots)] = 0
         roughness = jumps[:-1] + jumps[1:] + 0.1 * np.ptp(control, axis=1) + 1e-3 * size
         inside = ((control > lower) & (control < upper)).any(axis=1)
+        # So it is where a limit on the control binds, as that limit's multiplier is rough too.
+        form = self.problem.form
+        for side in form.of_kind("path"):
+            if form.controls[index] in form.controls_in(side):
+                inside |= self.violations[side.key].max(axis=1) > -1e-6
         reach[inside] = roughness[inside, None]
         return self._within(index, reach)
 

@@ -44,6 +44,29 @@ class Form:
     def of_kind(self, kind: str) -> list[Side]:
         return [side for side in self.sides if side.kind == kind]
 
+    def controls_in(self, side: Side) -> set[str]:
+        return set(self.controls) & names_in(side.expression)
+
+    @cached_property
+    def stepped(self) -> list[Side]:
+        """The path limits on controls that jump between elements, and so can peak at an edge."""
+        jumping = {*self.linear, *self.held}
+        return [s for s in self.of_kind("path") if set() < self.controls_in(s) <= jumping]
+
+    @cached_property
+    def followable(self) -> list[Side]:
+        """The path limits that vary, and on whose value or rate a control acts at once.
+
+        Given more freedom under any other, a linear control only chatters.
+        """
+        rates, found = dict(zip(self.states, self.rates, strict=True)), []
+        for side in self.of_kind("path"):
+            names = names_in(side.expression)
+            acting = names.union(*(names_in(rates[name]) for name in names & rates.keys()))
+            if acting & {*self.linear} and not names <= {*self.controls, *self.parameters}:
+                found.append(side)
+        return found
+
     @cached_property
     def along_path(self) -> tuple[list[Expr], dict[Symbol, Expr]]:
         """The rates, running cost, integrands and path quantities; and the wide sums in them."""

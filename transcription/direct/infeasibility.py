@@ -71,6 +71,15 @@ def least_violation(problem: Problem, optimise: Optimiser) -> Curves:
     )
 
 
+def check_met(problem: Problem, controls: Curves) -> None:
+    """For the controls of `least_violation`, if IPOPT could not go on from them."""
+    if breaches := _breaches(replay(problem.model, controls), 0.0):
+        raise _infeasible(
+            problem,
+            f"at best, {'; '.join(breaches)}. That is very close: relax the limit a little.",
+        )
+
+
 def _price(answer: Answer, side: Side) -> float:
     prices = answer.iterate.prices.items()
     return sum(abs(price.sum()) for (name, _), price in prices if name.startswith(_label(side)))

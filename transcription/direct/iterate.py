@@ -16,7 +16,8 @@ class Layout:
 
     `knots` are edges that float, to land on a switch; `pinned[control, element]` holds the control
     at its limit beside one. `released` elements let a linear control curve, to follow a
-    constraint. `dormant` sides of constraints are left out until they are broken.
+    constraint. `dormant` sides of constraints are left out until they are broken. `floored`
+    states are bounded by zero.
     """
 
     edges: np.ndarray
@@ -24,6 +25,7 @@ class Layout:
     pinned: Mapping[tuple[int, int], float] = field(default_factory=dict)
     released: frozenset[int] = frozenset()
     dormant: frozenset[SideKey] = frozenset()
+    floored: tuple[int, ...] = ()
 
     @property
     def elements(self) -> int:
@@ -45,6 +47,7 @@ class Iterate:
     prices: Mapping[SideKey, np.ndarray] = field(default_factory=dict)
     samples: np.ndarray | None = None
     knots: tuple[int, ...] = ()
+    guarded: bool = False
 
     @property
     def edges(self) -> np.ndarray:

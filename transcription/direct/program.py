@@ -44,6 +44,7 @@ def build_program(form: Form, elements: int, memory: Memory | None = None) -> An
         weights = {s: float(WEIGHTS[j]) * widths[k] for s, k, j in nodes}
         _add_goals(m, form, weights, values, final)
         _add_control_shapes(m, form, points)
+        _add_opening_limits(m, form, points)
         if form.linear or form.free_end:
             m.stretch = pyo.Constraint(
                 range(1, elements),
@@ -191,3 +192,17 @@ def _add_control_shapes(m: Any, form: Form, points: list[float]) -> None:
             first, middle, end = (m.control[name, s] for s in points[1 + DEGREE * k :][:DEGREE])
             m.straight[name, k] = middle == _AT_MIDDLE[0] * first + _AT_MIDDLE[1] * end
             m.opening_eq[name, k] = m.opening[name, k] == _AT_START[0] * first + _AT_START[1] * end
+
+
+def _add_opening_limits(m: Any, form: Form, points: list[float]) -> None:
+    """Radau has no point at an element's start, where a control has just jumped."""
+    m.opening_path = pyo.Constraint(pyo.Any)
+    function = _compiled(m, form, [side.expression for side in form.stepped])
+    for k in m.elements if form.stepped else ():
+        first = points[1 + DEGREE * k]
+        controls = [
+            m.opening[u, k] if u in form.linear else m.control[u, first] for u in form.controls
+        ]
+        quantities = function(m.time[k], [m.state[name, k] for name in form.states], controls)
+        for side, quantity in zip(form.stepped, quantities, strict=True):
+            m.opening_path[(*side.key, k)] = _bounded(m, side, quantity)

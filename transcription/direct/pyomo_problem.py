@@ -12,7 +12,7 @@ from models.model import Model
 from models.results.solution import Solution
 from models.simulation.replay import replay
 from models.strategies import StrategyChoice, find_strategy
-from transcription.arguments import MOST_ELEMENTS, check_count
+from transcription.arguments import MOST_ELEMENTS, MOST_FRACTIONAL_ELEMENTS, check_count
 from transcription.bridge.ipopt import Bridge
 from transcription.direct import guess, mesh
 from transcription.direct.attempts import transcript_for
@@ -43,7 +43,11 @@ class PyomoProblem:
             start = guess.from_solution(problem, solve_direct(model, strategy))
             edges = start.edges
         else:
-            check_count("elements", elements, MOST_ELEMENTS)
+            check_count(
+                "elements",
+                elements,
+                MOST_ELEMENTS if model.order == 1 else MOST_FRACTIONAL_ELEMENTS,
+            )
             start = next(guess.guesses(problem, guess.trials(problem)))
             edges = np.linspace(start.edges[0], start.edges[-1], elements + 1)
         self._problem, self._layout = problem, Layout(mesh.with_anchors(problem, edges))

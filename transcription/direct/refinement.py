@@ -8,6 +8,7 @@ from models.errors import SolveError
 from models.results.curves import Curves
 from models.results.solution import Check
 from models.simulation.replay import Replay, replay
+from transcription.arguments import MOST_FRACTIONAL_ELEMENTS
 from transcription.direct import mesh, switches
 from transcription.direct.attempts import Attempts
 from transcription.direct.costates import sharpened
@@ -23,7 +24,6 @@ _ROUNDS_FOR_LOOKS = 6  # for sharper controls than the objective needs
 _ROUNDS_OF_RESPACING = 3  # after these, meshes are nested, which cannot cycle
 _MOST_PIECES = 6
 _MOST_ELEMENTS = 3000
-_MOST_FRACTIONAL_ELEMENTS = 240
 STATE_ALLOWANCE = 100  # times the tolerance
 
 
@@ -66,8 +66,10 @@ def estimate(attempts: Attempts, iterate: Iterate) -> Estimates:
     return Estimates(problem, iterate, sharpened(problem, iterate), sizes)
 
 
-def examine(attempts: Attempts, estimates: Estimates) -> Answer:
-    problem, iterate = attempts.problem, estimates.iterate
+def examine(attempts: Attempts, layout: Layout, estimates: Estimates) -> Answer:
+    problem, iterate = attempts.problem, attempts.unguarded(layout, estimates.iterate)
+    if iterate is not estimates.iterate:
+        estimates = estimate(attempts, iterate)
     states, costates = iterate.states, estimates.costates
     if problem.logarithms is not None:
         states, costates = problem.logarithms.restored(states, costates)
@@ -78,7 +80,7 @@ def examine(attempts: Attempts, estimates: Estimates) -> Answer:
 
 def refine(attempts: Attempts, layout: Layout, iterate: Iterate) -> Answer:
     problem, tolerance = attempts.problem, attempts.problem.tolerance
-    most = _MOST_FRACTIONAL_ELEMENTS if problem.fractional else _MOST_ELEMENTS
+    most = MOST_FRACTIONAL_ELEMENTS if problem.fractional else _MOST_ELEMENTS
     strictness, shortfall = 1.0, ""
     candidate: Answer | None = None
     for number in range(_MOST_ROUNDS):
@@ -95,7 +97,7 @@ def refine(attempts: Attempts, layout: Layout, iterate: Iterate) -> Answer:
         pieces = _cuts(estimates, strictness, for_looks)
         shortfall = f"the objective's estimated error is {estimates.objective.sum():.1e}"
         if (pieces == 1).all():
-            answer = examine(attempts, estimates)
+            answer = examine(attempts, layout, estimates)
             shortfall = answer.shortfall(tolerance, STATE_ALLOWANCE * tolerance)
             if shortfall:
                 strictness *= 1 if respacing else 10
@@ -112,7 +114,7 @@ def refine(attempts: Attempts, layout: Layout, iterate: Iterate) -> Answer:
                 break
         if following.elements > most:
             break
-        layout, iterate = attempts.next(following, iterate)
+        layout, iterate = attempts.next(following, iterate, float(estimates.objective.sum()))
     raise InaccurateError(f"on {layout.elements} elements, {shortfall or 'it has not settled'}")
 
 
@@ -189,11 +191,15 @@ def _next_layout(estimates: Estimates, layout: Layout, pieces: np.ndarray) -> La
 def _released(
     problem: Problem, iterate: Iterate, estimates: Estimates, edges: np.ndarray
 ) -> frozenset[int]:
-    """The new elements that lie where a path limit binds."""
+    """The new elements in which a limit binds that a curved control can follow."""
     binding = np.zeros(len(iterate.edges) - 1, bool)
-    for key, violation in estimates.violations.items():
-        priced = np.abs(iterate.prices[key]).sum() * estimates.sizes.sides[key]
-        if problem.linear and priced > 1e-7 * estimates.sizes.objective:
-            binding |= violation.max(axis=1) > -1e-6
+    for side in problem.form.followable if problem.linear else ():
+        priced = np.abs(iterate.prices[side.key]).sum() * estimates.sizes.sides[side.key]
+        if priced > 1e-7 * estimates.sizes.objective:
+            touching = estimates.violations[side.key].max(axis=1) > -1e-6
+            if not problem.form.controls_in(side):
+                # Where the state arrives, a curved control would swing past between the nodes.
+                touching &= np.r_[True, touching[:-1]]
+            binding |= touching
     parents = np.searchsorted(iterate.edges, node_times(edges)[:, 1]) - 1
     return frozenset(np.flatnonzero(binding[parents]).tolist())

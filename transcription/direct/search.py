@@ -4,11 +4,12 @@ import contextlib
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 from models.errors import InfeasibleError, SolveError
 from models.results.curves import Curves
 from models.results.solution import Solution
-from models.simulation.dwindling import dwindling_groups
+from models.simulation.dwindling import dwindling_groups, nonnegative_states
 from transcription.bridge.ipopt import IpoptResult
 from transcription.direct import guess, infeasibility, uniform
 from transcription.direct.attempts import (
@@ -22,11 +23,13 @@ from transcription.direct.logarithms import Logarithms
 from transcription.direct.problem import Problem
 from transcription.direct.refinement import Answer, InaccurateError, refine
 
-_WIDE_SWING = 1e6  # beyond this, logarithms are tried first
+_WIDE_SWING = 1e6  # beyond this, the states themselves are tried last without a guard
+_MOST_WORK = 1e7  # iterations times unknowns, after which no other way is begun
 
 
-class _NegativeCasesError(Exception):
-    """A coarse mesh let IPOPT profit from negative cases. Refining from there seldom recovers."""
+class _Way(NamedTuple):
+    problem: Problem
+    guarded: bool = False
 
 
 class Search:
@@ -45,66 +48,73 @@ class Search:
         groups = dwindling_groups(model) if model.order == 1 else ()
         return replace(self.problem, logarithms=Logarithms(model, groups)) if groups else None
 
+    @cached_property
+    def ways(self) -> list[_Way]:
+        """The formulations, the likeliest to succeed first."""
+        plain = [_Way(self.problem)]
+        guarded = [_Way(self.problem, True)] * bool(nonnegative_states(self.problem.original))
+        logged = [_Way(self.logged, True)] if self.logged else []
+        if logged and max(trial.swing for trial in self.trials) > _WIDE_SWING:
+            return [*guarded, *logged, *plain]
+        return [*plain, *guarded, *logged]
+
     def automatic(self, nearby: Solution | None = None) -> Answer:
         """From a nearby solution if there is one, else from trials, else from a feasible point."""
         if nearby is not None:
             problem = (nearby.stats.get("logarithms") and self.logged) or self.problem
             with contextlib.suppress(SolveError):
-                return self._optimise(problem, [guess.from_solution(problem, nearby)], nearest=True)
+                return self._optimise(_Way(problem), [guess.from_solution(problem, nearby)], True)
             self.fell_back = True
         try:
-            return self._either_form(lambda problem: guess.guesses(problem, self.trials), False)
+            return self._any_way(lambda problem: guess.guesses(problem, self.trials), False)
         except NotConvergedError as failure:
             if not self.problem.form.sides or self.problem.rough:
                 raise
-            return self.near(self._feasible_controls(failure))
+            controls = self._feasible_controls(failure)
+        try:
+            return self.near(controls)
+        except NotConvergedError:
+            infeasibility.check_met(self.problem, controls)
+            raise
 
     def near(self, controls: Curves) -> Answer:
         """The optimum nearest to these controls."""
-        return self._either_form(lambda problem: [guess.followed(problem, controls)], True)
+        return self._any_way(lambda problem: [guess.followed(problem, controls)], True)
 
-    def _either_form(self, starts: Callable[[Problem], Iterable[Iterate]], nearest: bool) -> Answer:
-        wide = max(trial.swing for trial in self.trials) > _WIDE_SWING
-        first = (wide and self.logged) or self.problem
-        try:
-            return self._optimise(first, starts(first), nearest, wary=True)
-        except _NegativeCasesError:
-            with contextlib.suppress(SolveError):
-                assert self.logged is not None
-                return self._optimise(self.logged, starts(self.logged), nearest)
-            return self._optimise(first, starts(first), nearest)
-        except SolveError as failure:
-            other = self.logged if first is self.problem else self.problem
-            hopeless = isinstance(failure, LooksInfeasibleError) and self.problem.form.sides
-            too_coarse = isinstance(failure, InaccurateError) and self.elements is not None
-            if other is None or hopeless or too_coarse:
-                raise
-            return self._optimise(other, starts(other), nearest)
-
-    def _has_negative_cases(self, problem: Problem, iterate: Iterate) -> bool:
-        if problem.logarithms is not None or self.logged is None:
-            return False
-        groups = dwindling_groups(problem.original)
-        courses = (iterate.states.values[..., group] for group in groups)
-        return any(course.min() < -1e-2 * course.max() for course in courses)
+    def _any_way(self, starts: Callable[[Problem], Iterable[Iterate]], nearest: bool) -> Answer:
+        """Each formulation briefly, and then with patience those that ran out of iterations."""
+        queue = [(way, len(self.ways) == 1) for way in self.ways]
+        failures: list[SolveError] = []
+        earlier = len(self.runs)
+        for way, patient in queue:
+            if sum(run.iterations * run.variables for run in self.runs[earlier:]) > _MOST_WORK:
+                break
+            try:
+                return self._optimise(way, starts(way.problem), nearest, patient)
+            except SolveError as failure:
+                hopeless = isinstance(failure, LooksInfeasibleError) and self.problem.form.sides
+                if hopeless or (isinstance(failure, InaccurateError) and self.elements is not None):
+                    raise
+                failures.append(failure)
+                if isinstance(failure, NotConvergedError) and not patient:
+                    queue.append((way, True))
+        raise next((each for each in failures if isinstance(each, InaccurateError)), failures[-1])
 
     def _optimise(
-        self, problem: Problem, starts: Iterable[Iterate], nearest: bool, wary: bool = False
+        self, way: _Way, starts: Iterable[Iterate], nearest: bool, patient: bool = False
     ) -> Answer:
-        attempts = Attempts(problem, self.runs, self.progress)
-        if self.elements is not None:
-            answer = uniform.solve_on(self.elements, attempts, starts, nearest)
+        problem = way.problem
+        attempts = Attempts(problem, self.runs, self.progress, guarded=way.guarded, patient=patient)
+        if self.elements is None:
+            answer = refine(attempts, *attempts.first(starts, stay_near=nearest))
         else:
-            layout, iterate = attempts.first(starts, stay_near=nearest)
-            if wary and self._has_negative_cases(problem, iterate):
-                raise _NegativeCasesError
-            answer = refine(attempts, layout, iterate)
+            answer = uniform.solve_on(self.elements, attempts, starts, nearest)
         if answer.has_faint_costates and not problem.rough:
             with contextlib.suppress(SolveError):
                 start = guess.followed(
                     self.problem, answer.iterate.controls, answer.iterate.objective
                 )
-                again = self._optimise(self.problem, [start], nearest=True)
+                again = self._optimise(_Way(self.problem), [start], nearest=True)
                 excess = again.iterate.objective - answer.iterate.objective
                 if excess <= problem.tolerance * answer.check.objective_size:
                     return again

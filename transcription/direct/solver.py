@@ -12,7 +12,12 @@ from models.model import Model
 from models.parts import FrozenMap
 from models.results.solution import Solution
 from models.strategies import StrategyChoice, find_strategy
-from transcription.arguments import MOST_STARTS, check_accuracy, check_count
+from transcription.arguments import (
+    MOST_FRACTIONAL_ELEMENTS,
+    MOST_STARTS,
+    check_accuracy,
+    check_count,
+)
 from transcription.bridge.ipopt import IpoptResult, require_cyipopt
 from transcription.direct import infeasibility
 from transcription.direct.attempts import NotConvergedError, Progress
@@ -52,6 +57,8 @@ def solve_direct(
     check_accuracy(tolerance, elements)
     check_count("starts", starts, MOST_STARTS)
     model.required_objective()
+    if model.order < 1 and elements is not None:
+        check_count("For a Caputo model, elements", elements, MOST_FRACTIONAL_ELEMENTS)
     require_cyipopt()
     problem = Problem(model, find_strategy(model, strategy), tolerance)
     with _ONE_AT_A_TIME:
@@ -149,5 +156,7 @@ def _notes(answer: Answer, error: float) -> Iterator[str]:
         )
     if answer.check.constraint_gap > answer.problem.tolerance:
         yield f"Between mesh points a limit is passed by {answer.check.constraint_gap:.0e} of it."
-    if answer.has_faint_costates:
+    if answer.iterate.guarded:
+        yield "The costates are unreliable wherever a state is below about 1e-6 of its peak."
+    elif answer.has_faint_costates:
         yield "Once infection is below 1e-8 of its peak, its costates are lost in rounding."

@@ -20,6 +20,9 @@ from transcription.direct.scaling import Sizes, local_sizes, state_sizes
 
 # How far a knot may move: a share of the way to the next one, and a number of elements.
 _ROOM, _REACH = 0.45, 8
+# A straight control meets a limit at single points of an element. This spreads their prices into
+# the straight line with the same total and centre.
+_SPREAD = (1 + 12 * np.outer(WITH_START - 0.5, NODES - 0.5)) * WEIGHTS
 
 
 class Transcript:
@@ -29,12 +32,17 @@ class Transcript:
         self.form, self.memory = form, memory
         self.pyomo = m = build_program(form, elements, memory)
         self.points = list(m.s)[1:]
+        self._floored: set[int] = set()
         self.states = self._grid(m.state, form.states)
         self.controls = self._grid(m.control, form.controls)
         self.dynamics = self._grid(m.dynamics, form.states)
         self.sums = self._grid(m.wide_sum, range(len(form.along_path[1])))
         paths = [side.key for side in form.of_kind("path")]
         self.limit_rows = {key: self._grid(m.path, [key[0]], key[1])[0] for key in paths}
+        self.opening_rows = {
+            side.key: _array([m.opening_path[(*side.key, k)] for k in m.elements], (-1,))
+            for side in form.stepped
+        }
         self.limit_rows |= {key: _array([row], ()) for key, row in m.total.items()}
 
     def _grid(self, component: Any, names: Iterable[Any], *more: str) -> np.ndarray:
@@ -59,6 +67,7 @@ class Transcript:
             times = node_times(layout.edges)
         states = at_nodes(guess.states, times)
         self._write_mesh(problem, layout)
+        self._write_floors(layout.floored, states)
         self._write_states(problem, states, 1.0 if guess.costates is None else 1e-5)
         controls = self._write_controls(problem, layout, at_nodes(guess.controls, times))
         self._write_sums(problem, node_times(layout.edges), states, controls)
@@ -92,6 +101,13 @@ class Transcript:
             m.scaling_factor[edge] = 1 / elapsed[last]
             if 0 < k < last and hasattr(m, "stretch"):
                 _activate([m.stretch[k]], follows)
+
+    def _write_floors(self, floored: tuple[int, ...], guess: np.ndarray) -> None:
+        guess[list(floored)] = np.maximum(guess[list(floored)], 0)
+        for index in self._floored.symmetric_difference(floored):
+            for variable in self.states[index].flat:
+                variable.setlb(0.0 if index in floored else None)
+        self._floored = set(floored)
 
     def _write_states(self, problem: Problem, states: np.ndarray, floor: float) -> None:
         m = self.pyomo
@@ -161,6 +177,10 @@ class Transcript:
             _activate(rows.flat, problem.has_choice and side.key not in layout.dormant)
             weight = 1.0 if side.kind == "path" else len(self.points) ** 0.5
             _fill(m.scaling_factor, rows, np.array(weight / sizes.sides[side.key]))
+            for k, row in enumerate(self.opening_rows.get(side.key, ())):
+                wanted = side.side != "equals" and k not in layout.released
+                _activate([row], wanted and problem.has_choice)
+                m.scaling_factor[row] = 1 / sizes.sides[side.key]
             price = guess.prices.get(side.key)
             if price is not None and side.kind == "path":
                 so_far = np.interp(
@@ -186,7 +206,20 @@ class Transcript:
         else:
             curves = self._fractional_curves(problem, elapsed, samples, costates)
         prices = {key: _look_up(m.dual, rows) for key, rows in self.limit_rows.items()}
-        return Iterate(objective, curves[0], controls, curves[1], prices, samples, layout.knots)
+        for key, rows in self.opening_rows.items():
+            straight = ~np.isin(range(layout.elements), list(layout.released))
+            spread = np.c_[_look_up(m.dual, rows), prices[key]] @ _SPREAD
+            prices[key] = np.where(straight[:, None], spread, prices[key])
+        return Iterate(
+            objective,
+            curves[0],
+            controls,
+            curves[1],
+            prices,
+            samples,
+            layout.knots,
+            bool(layout.floored),
+        )
 
     def _fractional_curves(
         self, problem: Problem, elapsed: np.ndarray, samples: np.ndarray, costates: np.ndarray

@@ -38,7 +38,7 @@ def _layout(attempts: Attempts, guess: Iterate, elements: int) -> Layout:
 
 
 def _checked(attempts: Attempts, iterate: Iterate, elements: int) -> Answer:
-    answer = examine(attempts, estimate(attempts, iterate))
+    answer = examine(attempts, Layout(iterate.edges), estimate(attempts, iterate))
     allowed = max(attempts.problem.tolerance, FIXED_MESH_TOLERANCE)
     if shortfall := answer.shortfall(allowed, np.inf):
         raise InaccurateError(f"on {elements} elements, {shortfall}")

@@ -17,7 +17,7 @@ from models.model import Model
 from models.results.draws import INTERVAL, MEASURES, Design, Draws
 from models.results.solution import Solution
 from models.results.study import Study
-from models.strategies import StrategyChoice, select_strategies
+from models.strategies import StrategyChoice, listed_choices, select_strategies
 from models.tabular import DataTable, from_frame, read_table
 from models.version import installed_version
 from transcription.arguments import (
@@ -69,7 +69,7 @@ def solve_draws(
     check_accuracy(tolerance, None)
     check_count("samples", samples, MOST_SAMPLES)
     check_count("workers", workers, MOST_WORKERS)
-    choices = [strategies] if isinstance(strategies, str) else list(strategies)
+    choices = listed_choices(strategies)
     chosen = select_strategies(model, choices, every=all_strategies)
     design = design_draws(model, samples, seed, sampler, _table(joint))
     sides = _sides(design) if one_way else _sides(design).iloc[:0]

@@ -95,10 +95,10 @@ def test_draws_build_no_new_pyomo_model(model, draws):
 def test_a_failed_warm_start_is_retried_cold(model, monkeypatch):
     optimise = Search._optimise
 
-    def only_cold(self, problem, starts, nearest):
+    def only_cold(self, way, starts, nearest, *more):
         if nearest:
             raise attempts.NotConvergedError("IPOPT diverged")
-        return optimise(self, problem, starts, nearest)
+        return optimise(self, way, starts, nearest, *more)
 
     monkeypatch.setattr(Search, "_optimise", only_cold)
     rows = controlled(solve_draws(model, samples=2, one_way=False))
