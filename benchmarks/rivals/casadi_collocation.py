@@ -17,7 +17,7 @@ from models.expressions.algebra import TIME
 from models.expressions.compiler import compile_for
 from models.strategies import find_strategy
 from transcription.bridge.ipopt import OPTIONS, stopping_at
-from transcription.direct.attempts import SMOOTH_BARRIER
+from transcription.direct.tuning import SMOOTH_BARRIER
 
 DEGREE = 3
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from models.results.solution import ConstraintReport
+from transcription.direct.answer import Answer
 from transcription.direct.form import Side
 from transcription.direct.problem import Problem
-from transcription.direct.refinement import Answer
 
 
 def constraint_reports(problem: Problem, answer: Answer) -> tuple[ConstraintReport, ...]:

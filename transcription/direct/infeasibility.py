@@ -15,11 +15,11 @@ from models.limits import Limit
 from models.parts import Constraint, Control, FrozenMap, Objective, Strategy
 from models.results.curves import Curves
 from models.simulation.replay import Replay, replay
+from transcription.direct.answer import Answer
 from transcription.direct.form import Side
 from transcription.direct.guess import guesses, trials
 from transcription.direct.iterate import SideKey
 from transcription.direct.problem import Problem
-from transcription.direct.refinement import Answer
 from transcription.direct.scaling import measure
 
 Optimiser = Callable[[Problem], Answer]
@@ -27,6 +27,7 @@ Optimiser = Callable[[Problem], Answer]
 _TOLERANCE = 1e-5
 _TIE_BREAK = 1e-6  # the real objective's weight: it only makes the controls unique
 _MOST_TRIED_ALONE = 5
+_LEAST_SLACK = 1e-7
 _VERBS = {"path": "reaches", "integral": "totals", "final": "ends at"}
 
 
@@ -46,15 +47,21 @@ def check_what_cannot_change(problem: Problem) -> None:
             raise _infeasible(problem, f"it has no control to adjust, and {'; '.join(breaches)}.")
 
 
-def least_violation(problem: Problem, optimise: Optimiser) -> Curves:
-    """Controls that meet the constraints after all, or else an `InfeasibleError` with the cause."""
+def least_violation(problem: Problem, optimise: Optimiser) -> tuple[Curves, SolveError | None]:
+    """Controls that meet the constraints after all, or else an `InfeasibleError` with the cause.
+
+    If they miss by a hair, that error comes with them, for use if IPOPT cannot go on from there.
+    """
     sides = problem.form.sides
     answer = optimise(_elastic(problem, [side.key for side in sides]))
     controls = _own_controls(problem, answer)
     run = replay(problem.model, controls)
     breaches = _breaches(run, 3 * _TOLERANCE)
     if not breaches:
-        return controls
+        slack = answer.iterate.controls.values[..., len(problem.model.controls) :].max()
+        misses = "; ".join(_breaches(run, 0.0)) if slack > _LEAST_SLACK else ""
+        reason = f"at best, {misses}. That is very close: relax the limit a little."
+        return controls, _infeasible(problem, reason) if misses else None
     involved = [
         side
         for side in sides
@@ -69,15 +76,6 @@ def least_violation(problem: Problem, optimise: Optimiser) -> Curves:
         f"{cause.strip()} within the controls' limits. At best, {'; '.join(breaches)}. "
         + (f"It becomes feasible with {advice}." if advice else "Relax more than one limit."),
     )
-
-
-def check_met(problem: Problem, controls: Curves) -> None:
-    """For the controls of `least_violation`, if IPOPT could not go on from them."""
-    if breaches := _breaches(replay(problem.model, controls), 0.0):
-        raise _infeasible(
-            problem,
-            f"at best, {'; '.join(breaches)}. That is very close: relax the limit a little.",
-        )
 
 
 def _price(answer: Answer, side: Side) -> float:

@@ -15,11 +15,11 @@ from models.strategies import StrategyChoice, find_strategy
 from transcription.arguments import MOST_ELEMENTS, MOST_FRACTIONAL_ELEMENTS, check_count
 from transcription.bridge.ipopt import Bridge
 from transcription.direct import guess, mesh
-from transcription.direct.attempts import transcript_for
+from transcription.direct.answer import Answer
 from transcription.direct.iterate import Layout
 from transcription.direct.problem import Problem
-from transcription.direct.refinement import Answer
 from transcription.direct.scaling import measure
+from transcription.direct.sharing import transcript_for
 from transcription.direct.solver import as_solution, solve_direct
 
 _TOLERANCE = 1e-3  # of the independent check

@@ -12,6 +12,7 @@ from models.results.solution import Solution
 from models.simulation.dwindling import dwindling_groups, nonnegative_states
 from transcription.bridge.ipopt import IpoptResult
 from transcription.direct import guess, infeasibility, uniform
+from transcription.direct.answer import Answer, InaccurateError
 from transcription.direct.attempts import (
     Attempts,
     LooksInfeasibleError,
@@ -21,9 +22,9 @@ from transcription.direct.attempts import (
 from transcription.direct.iterate import Iterate
 from transcription.direct.logarithms import Logarithms
 from transcription.direct.problem import Problem
-from transcription.direct.refinement import Answer, InaccurateError, refine
+from transcription.direct.refinement import refine
 
-_WIDE_SWING = 1e6  # beyond this, the states themselves are tried last without a guard
+_WIDE_SWING = 1e6  # of an infection; beyond this, the plain formulation is tried last
 _MOST_WORK = 1e7  # iterations times unknowns, after which no other way is begun
 
 
@@ -37,6 +38,7 @@ class Search:
         self.problem, self.elements, self.progress = problem, elements, progress
         self.runs: list[IpoptResult] = []
         self.fell_back = False  # from a nearby solution to a cold start
+        self._is_feasible = not problem.form.sides  # as far as is known
 
     @cached_property
     def trials(self) -> list[guess.Trial]:
@@ -70,12 +72,12 @@ class Search:
         except NotConvergedError as failure:
             if not self.problem.form.sides or self.problem.rough:
                 raise
-            controls = self._feasible_controls(failure)
+            controls, near_miss = self._least_violation(failure)
         try:
+            self._is_feasible = near_miss is None
             return self.near(controls)
-        except NotConvergedError:
-            infeasibility.check_met(self.problem, controls)
-            raise
+        except NotConvergedError as failure:
+            raise near_miss or failure from None
 
     def near(self, controls: Curves) -> Answer:
         """The optimum nearest to these controls."""
@@ -92,7 +94,7 @@ class Search:
             try:
                 return self._optimise(way, starts(way.problem), nearest, patient)
             except SolveError as failure:
-                hopeless = isinstance(failure, LooksInfeasibleError) and self.problem.form.sides
+                hopeless = isinstance(failure, LooksInfeasibleError) and not self._is_feasible
                 if hopeless or (isinstance(failure, InaccurateError) and self.elements is not None):
                     raise
                 failures.append(failure)
@@ -120,7 +122,7 @@ class Search:
                     return again
         return answer
 
-    def _feasible_controls(self, failure: SolveError) -> Curves:
+    def _least_violation(self, failure: SolveError) -> tuple[Curves, SolveError | None]:
         try:
             return infeasibility.least_violation(
                 self.problem, lambda relaxed: Search(relaxed, None, self.progress).automatic()

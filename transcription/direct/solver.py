@@ -20,12 +20,12 @@ from transcription.arguments import (
 )
 from transcription.bridge.ipopt import IpoptResult, require_cyipopt
 from transcription.direct import infeasibility
+from transcription.direct.answer import STATE_ALLOWANCE, Answer, InaccurateError
 from transcription.direct.attempts import NotConvergedError, Progress
 from transcription.direct.binding import constraint_reports
 from transcription.direct.guess import random_controls
 from transcription.direct.optima import best_of
 from transcription.direct.problem import Problem
-from transcription.direct.refinement import STATE_ALLOWANCE, Answer, InaccurateError
 from transcription.direct.search import Search
 
 Start = TypeVar("Start")

@@ -9,9 +9,9 @@ import numpy as np
 from models.errors import SolveError
 from transcription.arguments import FIXED_MESH_TOLERANCE
 from transcription.direct import mesh
+from transcription.direct.answer import Answer, InaccurateError, estimate, examine
 from transcription.direct.attempts import Attempts, NotConvergedError
 from transcription.direct.iterate import Iterate, Layout
-from transcription.direct.refinement import Answer, InaccurateError, estimate, examine
 
 _MOST_FROM_COLD = 200  # elements; beyond this, a start from a coarser mesh repays its cost
 

@@ -3,10 +3,11 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 from scipy.special import lambertw
 
 from models import InfeasibleError, InputError, SolveError, build_model, load_model
-from transcription import solve_direct, solve_study
+from transcription import solve_direct, solve_study, solve_sweep
 
 BINDING = {
     "path": {"path": "I", "max": 22},
@@ -136,6 +137,48 @@ def test_an_infeasible_problem_names_the_conflict_and_its_size():
     assert "budget max beyond 9 " in str(caught.value)
     assert "target min beyond 2 " in str(caught.value)
     assert "harmless" not in str(caught.value)
+
+
+def test_a_target_that_is_just_out_of_reach_is_infeasible(sir):
+    with pytest.raises(InfeasibleError, match="very close"):
+        solve_direct(sir(constraints={"gone": {"final": "I", "max": 0}}))
+
+
+def test_a_linear_cost_waits_and_then_follows_a_limit_on_beds(sir):
+    model = sir(
+        time={"end": 100},
+        parameters={"beta": 0.5, "gamma": 0.2},
+        states={"S": 0.99, "I": {"initial": 0.01, "max": 0.1}},
+        controls={"u": {"min": 0, "max": 1}},
+        equations={"S": "-beta*(1 - u)*S*I", "I": "beta*(1 - u)*S*I - gamma*I"},
+        objective={"running": "u"},
+    )
+    # S on reaching the limit; from there it falls at gamma*0.1 until it is gamma/beta.
+    entry = brentq(lambda s: 1 - s + 0.4 * math.log(s / 0.99) - 0.1, 0.4, 0.99)
+    solution = solve_direct(model)
+    assert solution.objective == pytest.approx(
+        (entry - 0.4 - 0.4 * math.log(entry / 0.4)) / 0.02, rel=1e-6
+    )
+    [(start, end)] = solution.constraints[0].intervals
+    assert end - start == pytest.approx((entry - 0.4) / 0.02, rel=0.02)
+
+
+def test_a_held_control_keeps_a_limit_from_the_start_of_each_period():
+    model = integrator(
+        states={"x": 2},
+        controls={"u": {"min": 0, "hold": 0.5}},
+        equations={"x": "-u*x"},
+        objective={"terminal": "x"},
+        constraints={"daily": {"path": "u*x", "max": 1}},
+    )
+    solution, halfway = solve_direct(model), 2 * math.exp(-0.25)
+    assert solution.controls([0.1, 0.9])[:, 0] == pytest.approx([0.5, 1 / halfway], rel=1e-7)
+    assert solution.stats["elements"] < 100
+
+
+def test_a_long_horizon_with_a_huge_r0_avoids_the_false_optima_of_a_coarse_mesh():
+    model = load_model("tb-single").with_values(end=45)
+    assert solve_direct(model).objective == pytest.approx(solve_sweep(model).objective, rel=2e-6)
 
 
 def test_a_limit_broken_at_the_first_instant_is_infeasible(sir):

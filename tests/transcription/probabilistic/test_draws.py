@@ -6,7 +6,7 @@ from models import InputError, bundled_models, load_model, parse_model
 from models.tabular import from_frame
 from reports import Uncertainty
 from transcription import solve_draws
-from transcription.direct import attempts
+from transcription.direct import attempts, sharing
 from transcription.direct.search import Search
 from transcription.probabilistic import checkpoint
 from transcription.probabilistic.sampling import design_draws
@@ -87,9 +87,9 @@ def test_correlations_have_the_signs_of_the_closed_form(draws):
 
 
 def test_draws_build_no_new_pyomo_model(model, draws):
-    built = attempts._ordinary_transcript.cache_info().misses
+    built = sharing._ordinary_transcript.cache_info().misses
     solve_draws(model, samples=3, seed=9)
-    assert attempts._ordinary_transcript.cache_info().misses == built
+    assert sharing._ordinary_transcript.cache_info().misses == built
 
 
 def test_a_failed_warm_start_is_retried_cold(model, monkeypatch):
