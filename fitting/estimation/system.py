@@ -10,6 +10,7 @@ from fitting.estimation.unknowns import Unknowns
 from models.errors import SolveError
 from models.expressions.algebra import TIME, derivative, jacobian, names_in, substitute
 from models.expressions.compiler import Function, compile_function
+from models.simulation.forcing import landmarks_of
 from models.simulation.integration import default_scale, integrate
 
 _ALL_BUT_ONE = 1 - 1e-9
@@ -112,9 +113,10 @@ class System:
         )
         scale = np.r_[self.scale, np.full(self.integrals, self.scale.min())]
         factors = [1.0, *(_SENSITIVITY_SLACK / size for size in sizes.values())]
+        rationed = self._rationed(field)
         with np.errstate(all="ignore"):
             path = integrate(
-                [(float(times[-1]), self._rationed(field))],
+                [(end, rationed) for end in self._stops(values, float(times[-1]))],
                 self.model.start,
                 initial[layout],
                 times,
@@ -124,6 +126,12 @@ class System:
                 scale=np.outer(factors, scale).ravel()[layout],
             )
         return path.T[np.argsort(layout)].reshape(blocks, count, -1)
+
+    def _stops(self, values: np.ndarray, end: float) -> list[float]:
+        """Where to restart so as to miss no pulse, whose time and width may be unknowns too."""
+        names = (each.name for each in self._constants)
+        constants = dict(zip(names, [*values.tolist(), *self._fixed], strict=True))
+        return [*landmarks_of(self._rates, constants, self.model.start, end).tolist(), end]
 
     def _rationed(self, field: Function) -> Function:
         """Wild trial values can make an integration crawl; give up on those early."""

@@ -13,6 +13,7 @@ from models.analysis.flows import groups, transfers
 from models.analysis.steady import Equilibrium
 from models.errors import InputError, SolveError, suggest
 from models.expressions.tokens import canonical
+from models.simulation.forcing import landmarks
 from models.simulation.integration import default_scale, integrate
 
 _ELAPSED = np.union1d(np.linspace(0, 1, 1000) ** 2, np.geomspace(1e-7, 1, 500))
@@ -71,7 +72,8 @@ def portrait_of(
 
     def path(start: np.ndarray) -> np.ndarray:
         times = model.start + duration * _ELAPSED
-        pieces = [(times[-1], lambda t, x: rates(t, x, off))]
+        stops = [*landmarks(model, times[-1]).tolist(), times[-1]]
+        pieces = [(stop, lambda t, x: rates(t, x, off)) for stop in stops]
         # Between epidemics the infected fall by many powers of ten, and must be followed there.
         scale = default_scale(start) * np.where(field.infected & (model.order == 1), 1e-80, 1.0)
         return integrate(

@@ -4,14 +4,16 @@ An adaptive method sees only the times that it samples, so it can step over a sh
 imported outbreak without noticing. These times tell it where to look.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from models.expressions.algebra import TIME, names_in
+from models.expressions.compiler import compile_function
 from models.model import Model
+from models.parts import FrozenMap
 from models.results.curves import Curves
 
 _SAMPLES = 8193
@@ -27,20 +29,30 @@ def landmarks(model: Model, end: float) -> np.ndarray:
     expressions = [*model.equations.values(), *model.economic_rates]
     expressions += [each.expression for each in model.constraints.values()]
     expressions += [model.running_cost] if model.objective else []
-    timed = tuple(each for each in map(model.expand, expressions) if TIME.name in names_in(each))
-    return _landmarks(model, timed, end) if timed else np.zeros(0)
+    return landmarks_of(map(model.expand, expressions), model.values, model.start, end)
+
+
+def landmarks_of(
+    expressions: Iterable[Expr], constants: Mapping[str, float], start: float, end: float
+) -> np.ndarray:
+    """As `landmarks`, for any expressions. A name that is not among `constants` may vary."""
+    coefficients = tuple(_in_time_alone(expressions, constants, whole=True))
+    used = sorted(set().union(*map(names_in, coefficients)) - {TIME.name})
+    needed = FrozenMap((name, constants[name]) for name in used)
+    return _landmarks(coefficients, needed, start, end) if coefficients else np.zeros(0)
 
 
 @lru_cache(maxsize=16)
-def _landmarks(model: Model, expressions: tuple[Expr, ...], end: float) -> np.ndarray:
-    coefficients = list(_in_time_alone(model, expressions, whole=True))
-    samples = _samples(model, coefficients, end)
-    values = _at(model, coefficients, samples)
+def _landmarks(
+    coefficients: tuple[Expr, ...], constants: FrozenMap[float], start: float, end: float
+) -> np.ndarray:
+    samples = _samples(coefficients, constants, start, end)
+    values = _at(coefficients, constants, samples)
     allowed = _MISS * np.ptp(values, axis=0) + 1e-12 * np.abs(values).max(axis=0)
-    edges = np.array([model.start, end])
+    edges = np.array([start, end])
     for _ in range(_HALVINGS):
         times = edges[:-1, None] + np.diff(edges)[:, None] * _NODES
-        cubics = Curves(edges, _NODES, _at(model, coefficients, times))
+        cubics = Curves(edges, _NODES, _at(coefficients, constants, times))
         missed = samples[(np.abs(cubics(samples) - values) > allowed).any(axis=1)]
         pieces = np.unique(np.searchsorted(edges[1:-1], missed, "right"))
         if not len(pieces) or len(edges) + len(pieces) > _MOST_TIMES:
@@ -49,35 +61,41 @@ def _landmarks(model: Model, expressions: tuple[Expr, ...], end: float) -> np.nd
     return edges[1:-1]
 
 
-def _in_time_alone(model: Model, expressions: Iterable[Expr], *, whole: bool) -> Iterator[Expr]:
-    """The parts that hold `t` and no state or control; unless `whole`, their own parts too."""
+def _in_time_alone(
+    expressions: Iterable[Expr], constants: Mapping[str, float], *, whole: bool
+) -> Iterator[Expr]:
+    """The parts that hold `t` and otherwise only constants; unless `whole`, their own parts too."""
     pending, seen = list(expressions), set()
     while pending:
         node = pending.pop()
         if node in seen or TIME.name not in names_in(node):
             continue
         seen.add(node)
-        alone = names_in(node) <= {TIME.name, *model.parameters}
+        alone = names_in(node) <= {TIME.name, *constants}
         if alone:
             yield node
         if not (alone and whole):
             pending.extend(node.args)
 
 
-def _samples(model: Model, coefficients: list[Expr], end: float) -> np.ndarray:
+def _samples(
+    coefficients: Sequence[Expr], constants: Mapping[str, float], start: float, end: float
+) -> np.ndarray:
     """An even grid, and a closer look wherever a part such as `t - 30` changes sign."""
-    even = np.linspace(model.start, end, _SAMPLES)
-    parts = _at(model, list(_in_time_alone(model, coefficients, whole=False)), even)
+    even = np.linspace(start, end, _SAMPLES)
+    parts = _at(list(_in_time_alone(coefficients, constants, whole=False)), constants, even)
     row, column = np.nonzero((parts[:-1] < 0) != (parts[1:] < 0))
     before, after = parts[row, column], parts[row + 1, column]
     step = even[1] - even[0]
     centres = np.unique(even[row] + step * before / (before - after))[:_MOST_CENTRES]
     offsets = step * np.outer([-1, 1], 0.5 ** np.arange(12)).ravel()
-    close = np.clip(centres[:, None] + np.r_[0, offsets], model.start, end)
+    close = np.clip(centres[:, None] + np.r_[0, offsets], start, end)
     return np.union1d(even, close)
 
 
-def _at(model: Model, expressions: list[Expr], times: np.ndarray) -> np.ndarray:
-    function = model.function(expressions, vectorised=True)
-    values = function(times, model.initial_state, model.off_values)
+def _at(
+    expressions: Sequence[Expr], constants: Mapping[str, float], times: np.ndarray
+) -> np.ndarray:
+    symbols, numbers = list(map(Symbol, constants)), list(constants.values())
+    values = compile_function(expressions, [TIME], symbols, numbers, vectorised=True)(times)
     return np.moveaxis(np.nan_to_num(values, posinf=0, neginf=0), 0, -1)

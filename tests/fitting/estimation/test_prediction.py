@@ -86,6 +86,19 @@ def test_a_term_without_a_derivative_at_the_start():
     assert slopes[:, 0] == pytest.approx(T**1.5 / 3 / math.sqrt(2), rel=1e-3)
 
 
+@pytest.mark.parametrize("observe", ["x=y", "total(pulse)=y"])
+def test_a_very_short_pulse_is_not_stepped_over_wherever_the_unknowns_put_it(observe):
+    model = build_model(
+        parameters={"size": 3, "when": 1.37},
+        states={"x": 0},
+        definitions={"pulse": "size*exp(-((t - when)/1e-4)^2)/(1e-4*sqrt(pi))"},
+        equations={"x": "pulse" if observe == "x=y" else "0"},
+    )
+    found = predictor(model, ["size", "when"], observe)
+    for when in (1.37, 2.61):
+        assert found.predict(np.array([5, when]), 1e-9) == pytest.approx(5 * (when < T), abs=1e-5)
+
+
 def test_default_bounds():
     model = build_model(
         time={"order": "q"},
