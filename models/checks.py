@@ -1,11 +1,11 @@
 """Checks on a model's numbers, repeated whenever a value is set."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from sympy import Expr
 
-from models.expressions.algebra import UndefinedValueError, evaluate, names_in
+from models.expressions.algebra import TIME, UndefinedValueError, evaluate, names_in
 from models.model import Model
 from models.origin import KeyPath
 from models.parts import Bounded
@@ -34,7 +34,10 @@ def check_values(model: Model) -> None:
         if control.hold is not None:
             _check_hold(model, ("controls", name, "hold"), control.hold)
     for path, expression in expressions_of(model):
-        _check_constant_parts(model, path, model.expand(expression))
+        # Catch 1/N with N = 0 here, where the place is known, and not inside a solver.
+        for part in _known_parts(model.expand(expression), model.values):
+            _number(model, path, part)
+    _check_start(model)
 
 
 def expressions_of(model: Model) -> Iterator[tuple[KeyPath, Expr]]:
@@ -67,19 +70,44 @@ def _number(model: Model, path: KeyPath, expression: Expr) -> float:
         ) from None
 
 
-def _check_constant_parts(model: Model, path: KeyPath, expression: Expr) -> None:
-    """Catch 1/N with N = 0 here, where the place is known, and not inside a solver."""
-    pending, seen = [expression], set()
-    parameters = set(model.parameters)
+def _known_parts(expression: Expr, known: Mapping[str, float]) -> Iterator[Expr]:
+    """The largest parts that use only these names."""
+    pending, seen, names = [expression], set(), set(known)
     while pending:
         node = pending.pop()
         if node.is_Atom or node in seen:
             continue
         seen.add(node)
-        if names_in(node) <= parameters:
-            _number(model, path, node)
+        if names_in(node) <= names:
+            yield node
         else:
             pending.extend(node.args)
+
+
+def _check_start(model: Model) -> None:
+    """No control can mend an equation that has no value at the initial state."""
+    start = dict(zip(model.states, model.initial_state.tolist(), strict=True))
+    start[TIME.name] = model.start
+    point = {**model.values, **start}
+    for state, rate in model.equations.items():
+        if fault := _first_fault(_known_parts(model.expand(rate), point), point):
+            part, cause = fault
+            given = ", ".join(f"{n} = {x:g}" for n, x in start.items() if n in names_in(part))
+            raise model.origin.error(
+                ("equations", state),
+                f"{part} cannot be used at the start, where {given}: {cause}. "
+                "Start from another value, or rewrite the term, as in I/(N + 1e-9).",
+            )
+
+
+def _first_fault(parts: Iterable[Expr], point: Mapping[str, float]) -> tuple[Expr, str] | None:
+    """The innermost part that has no value, and why."""
+    for part in parts:
+        try:
+            evaluate(part, point)
+        except UndefinedValueError as error:
+            return _first_fault(part.args, point) or (part, str(error))
+    return None
 
 
 def _check_limits(model: Model, path: KeyPath, part: Bounded) -> None:

@@ -146,3 +146,16 @@ def test_random_slips_give_a_message_or_a_model_that_can_be_saved(sir):
             assert parse_model(model.to_toml(), "typed") == model, text
             loaded += 1
     assert loaded > 20
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [("I/R", "1/R .* R = 0"), ("u*log(R)", r"log\(R\) .* R = 0"), ("1/t", "1/t .* t = 0")],
+)
+def test_an_equation_without_a_value_at_the_start_is_named(edited, term, message):
+    with pytest.raises(InputError, match=rf"line 20, \[equations\] R: {message}:"):
+        edited("gamma*I + u*S", f"gamma*I + {term}")
+
+
+def test_an_equation_may_need_a_control_to_have_a_value(edited):
+    assert "R" in edited("gamma*I + u*S", "gamma*I + 1/(R + u)").equations

@@ -15,7 +15,7 @@ from models.simulation.integration import integrate
 
 def course(rate, order, times, start=0):
     time = {"start": start, "order": order}
-    model = build_model(time=time, states={"x": 1}, equations={"x": rate})
+    model = build_model(time=time, states={"x": 1}, controls={"u": {}}, equations={"x": rate})
     return simulate(model, start + np.array(times, float)).x.to_numpy()
 
 
@@ -89,7 +89,7 @@ def test_a_short_pulse_after_a_quiet_spell_is_not_missed(order):
         ("x^2", 1, 1),
         ("-1/x", 1, 0.5),
         *(("log(1 - t)", order, 1) for order in (0.5, 1)),
-        *(("1/t", order, 0) for order in (0.5, 1)),
+        *(("1/(t + u)", order, 0) for order in (0.5, 1)),
         *(("1/(t - 5.1)^2", order, 5.1) for order in (0.5, 0.9, 1)),
         ("1/(t - 5.1)", 0.5, 5.1),
     ],
