@@ -10,6 +10,7 @@ from latex2mathml.converter import convert
 
 from models import InputError, build_model, bundled_models, load_model, parse_model
 from models.library import STARTER
+from models.simulation.dwindling import dwindling_groups
 
 
 @pytest.fixture(scope="module")
@@ -88,3 +89,12 @@ def test_python_values_that_no_file_could_hold():
         build_model(states=endless)
     with pytest.raises(InputError, match="use load_model"):
         parse_model(STARTER)
+
+
+def test_a_model_with_its_states_reordered_gets_no_cached_result_of_the_other():
+    equations = {"S": "-S*I", "I": "S*I - I/2"}
+    first, second = (
+        build_model(states=states, equations=equations)
+        for states in ({"S": 1, "I": 0.1}, {"I": 0.1, "S": 1})
+    )
+    assert (dwindling_groups(first), dwindling_groups(second)) == (((1,),), ((0,),))
