@@ -64,11 +64,9 @@ def literal_latex(word: str) -> str:
 
 
 def as_typed(text: str) -> str:
-    """LaTeX or MathML for a browser, which has the letters that pdflatex lacks."""
+    """LaTeX for a browser, which has the letters that pdflatex lacks."""
     return re.sub(
-        r"(?<=\\text\{)\[U\+([0-9A-F]{4,5})\]|(?<=<mtext>)\[U\+([0-9A-F]{4,5})\]",
-        lambda found: chr(int(found[1] or found[2], 16)),
-        text,
+        r"(?<=\\text\{)\[U\+([0-9A-F]{4,5})\]", lambda found: chr(int(found[1], 16)), text
     )
 
 

@@ -10,6 +10,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from models.display.escaping import printable
+from models.display.names import as_typed
 from reports.document.blocks import Block, Math, Report, Text, pieces
 from reports.document.layout import columns_of, plain
 from reports.document.numbers import Numeral
@@ -64,7 +65,7 @@ def _mathml(latex: str, display: bool = False) -> Markup:
     from latex2mathml.converter import convert_to_element
 
     try:
-        root = convert_to_element(latex)
+        root = convert_to_element(as_typed(latex))
     except Exception:  # the converter's errors share no base class
         return Markup("<code>{}</code>").format(latex)
     # The converter's own serialiser unescapes everything, which would let `\text{<b>}` be markup.

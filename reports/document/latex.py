@@ -43,9 +43,9 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 % One term of an equation, shrunk if it is wider than a line.
 \newcommand{\term}[1]{\sbox0{$\displaystyle #1$}%
   \ifdim\wd0>0.9\linewidth\resizebox{0.9\linewidth}{!}{\usebox0}\else\usebox0\fi\allowbreak}
-% An equation whose lines break between its terms.
-\newenvironment{terms}{\par\raggedright\leftskip=3em\parindent=-2em
-  \lineskiplimit=4pt\lineskip=4pt\leavevmode}{\par}
+% An equation whose lines break between its terms. A heading would remove an indent, but not a kern.
+\newenvironment{terms}{\par\raggedright\leftskip=3em
+  \lineskiplimit=4pt\lineskip=4pt\noindent\kern-2em\relax}{\par}
 """
 
 

@@ -8,13 +8,10 @@ import pandas as pd
 from models.analysis.balance import spelt
 from models.analysis.bifurcation import Bifurcation, Point
 from models.analysis.explanations import stability_word
-from models.analysis.notation import analysis_notation
 from models.analysis.reproduction import NextGeneration
 from models.analysis.steady import Equilibrium
 from models.analysis.study import Analysis
-from models.display.names import as_typed
 from reports.document import Report, Table
-from reports.document.html import report_html
 from reports.dynamics.equilibria import labels_of
 from reports.dynamics.reproduction import sensitivity_frame
 from reports.output import ResultsFolder
@@ -29,8 +26,6 @@ def write_analysis(folder: ResultsFolder, analysis: Analysis, report: Report) ->
         if isinstance(block, Table):
             folder.write_table(block)
     folder.write_report(report)
-    if not all(map(str.isascii, analysis_notation(analysis.model, analysis.closed_form).names)):
-        folder.write_text("report.html", as_typed(report_html(report)))
 
 
 def _content(analysis: Analysis) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from models.display.names import name_latex
 from models.display.style import panels
 from reports import document as doc
 from reports.document.html import report_html
@@ -106,3 +107,19 @@ def test_fragments_of_any_text_compile_with_booktabs_alone(tmp_path):
         )
     assert not re.search("Overfull|too large", compile_latex(tmp_path, "fit.tex"))
     compile_latex(tmp_path, "any.tex")
+
+
+def test_a_name_that_pdflatex_lacks_is_as_typed_in_the_mathematics_of_any_page():
+    page = report_html(doc.Report("T", doc.Math(name_latex("易"))))
+    assert "<mtext>易</mtext>" in page
+
+
+@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="no TeX")
+def test_an_equation_after_a_heading_lines_up_with_the_next(tmp_path):
+    equations = doc.Equations([doc.Equation("Q", ["1"])] * 2)
+    with ResultsFolder(tmp_path, "test") as folder:
+        folder.write_report(doc.Report("T", "F", [doc.Heading("H"), equations]))
+    for command in ("pdflatex -interaction=nonstopmode report.tex", "pdftotext -bbox report.pdf -"):
+        done = subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
+    first, second = re.findall(rb'xMin="([\d.]+)"[^>]*>Q', done.stdout)
+    assert first == second
