@@ -28,6 +28,10 @@ class Uncertainty:
     draws: Draws
     wtp: float | None = None
 
+    def __post_init__(self) -> None:
+        if self.wtp is not None:
+            self.draws.model.required_economics()
+
     def report(self, *, figures: bool = True) -> "Report":
         """The report that the command writes, which also displays in a notebook."""
         from reports.uncertainty.presentation import Presentation
@@ -157,11 +161,15 @@ class Uncertainty:
         if self.draws.model.economics is None or not self.on_means.ranking or focus == BASELINE:
             return f"objective of {focus}", lambda table: table["objective"][focus]
 
+        compared = BASELINE in self.draws.strategies  # unless it had no answer, and so no cost
+
         def ratio(table: pd.DataFrame) -> float:
-            base = table["cost"].get(BASELINE, 0.0)
+            base = table["cost"][BASELINE] if compared else 0.0
             effect = table["effect"][focus]
             return (table["cost"][focus] - base) / effect if effect > 0 else np.nan
 
+        if not compared:
+            return f"cost of {focus} per unit of effect", ratio
         return f"ICER of {focus} against no control", ratio
 
     @cached_property

@@ -113,7 +113,7 @@ class Presentation:
         ]
         for row in result.evpi[result.evpi["wtp"] == result.wtp].itertuples():
             words.append(f" At that willingness to pay, {row.strategy} is the best in ")
-            words += [f"{row.probability:.0%} of draws, and perfect information is worth "]
+            words += [f"{100 * row.probability:.3g}% of draws, and perfect information is worth "]
             words += [number_text(row.evpi, 3), f" {result.on_means.cost_unit}".rstrip() + "."]
         return words
 

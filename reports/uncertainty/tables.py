@@ -66,7 +66,7 @@ def acceptability_table(result: Uncertainty) -> Table:
         "ceac",
         shown,
         "The best strategy on average, how often it is the best, and the value of information.",
-        {"probability": ".2f", "evpi": ".3g", "wtp": ".6g"},
+        {"probability": ".3f", "evpi": ".3g", "wtp": ".6g"},
     )
 
 
@@ -104,6 +104,6 @@ def breach_table(draws: Draws) -> Table:
     rows = draws.outcomes[draws.outcomes["breaches"] != ""]
     counts = rows.groupby(["strategy", "breaches"], sort=False).size().reset_index(name="draws")
     frame = counts.assign(share=counts["draws"] / len(draws.design.values))
-    caption = "How often controls that are not re-optimised break the constraints."
+    caption = "How often controls that are not re-optimised break a limit."
     note = "These draws stay in the comparison."
     return _table("breaches", frame, caption, {"share": ".1%"}, keys=2, note=note)

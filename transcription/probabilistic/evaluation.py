@@ -119,7 +119,11 @@ def _applied(model: Model, start: Solution, tolerance: float) -> Outcome:
         )
         controls = replace(start.controls, lower=lower, upper=upper)
     run = replay(model, controls, tolerance)
+    if not np.isfinite(run.objective):
+        return Outcome(name, "failed", message="The terminal cost has no finite value.")
     cost, burden = run.cost_and_burden
+    breaches = [each.name for each in run.broken(10 * tolerance)]
+    breaches += _outside_limits(model, start, 10 * tolerance)
     return Outcome(
         name,
         "evaluated",
@@ -127,5 +131,15 @@ def _applied(model: Model, start: Solution, tolerance: float) -> Outcome:
         cost,
         burden=burden,
         final_time=float(controls.edges[-1]),
-        breaches="; ".join(each.name for each in run.broken(10 * tolerance)),
+        breaches="; ".join(breaches),
     )
+
+
+def _outside_limits(model: Model, start: Solution, tolerance: float) -> list[str]:
+    """The nominal controls that pass a limit of their own, which the draw has moved."""
+    values = start.controls(start.times)
+    lower, upper = model.control_limits(start.strategy)
+    excess = np.maximum(lower - values, values - upper).max(axis=0)
+    outside = excess > tolerance * np.abs(values).max(axis=0)
+    passed = zip(model.controls, outside, strict=True)
+    return [f"limits of {name}" for name, out in passed if out and name in start.strategy.controls]
