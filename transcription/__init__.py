@@ -1,6 +1,6 @@
 """How a problem is solved: collocation with IPOPT, the sweep, and studies of strategies."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from _epicontrol_launch import lazy_exports, prepare_command
 
@@ -27,7 +27,7 @@ __all__ = [
     "solve_sweep",
 ]
 
-__getattr__ = lazy_exports(
+_export = lazy_exports(
     {
         "PyomoProblem": "transcription.direct.pyomo_problem",
         "Solution": "models.results.solution",
@@ -39,3 +39,10 @@ __getattr__ = lazy_exports(
         "solve_sweep": "transcription.sweep",
     }
 )
+
+
+def __getattr__(name: str) -> Any:
+    from transcription.dependencies import needing_pyomo
+
+    with needing_pyomo():
+        return _export(name)

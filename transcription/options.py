@@ -87,7 +87,9 @@ def _variation(_: click.Context, __: click.Parameter, given: tuple[str, ...]) ->
     try:
         if ":" in listing:
             first, last, count = listing.split(":")
-            steps = max(min(int(count), _MOST_VALUES + 1) - 1, 1)
+            steps = min(int(count), _MOST_VALUES + 1) - 1
+            if steps < 1:
+                raise click.BadParameter("a range needs two values or more, as in c=100:500:9.")
             step = (float(last) - float(first)) / steps
             values = [float(f"{float(first) + k * step:.12g}") for k in range(steps + 1)]
         else:

@@ -18,6 +18,7 @@ from models.results.study import StrategyResult, Study
 from models.simulation.simulate import follow
 from models.strategies import StrategyChoice, is_implied, listed_choices, select_strategies
 from transcription.arguments import METHODS
+from transcription.dependencies import needing_pyomo
 
 Solver = Callable[[Model, Strategy], Solution]
 
@@ -60,7 +61,8 @@ def _solver(method: str, starts: int, **options: Any) -> Solver:
     if method not in METHODS:
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
     if method == "direct":
-        from transcription.direct import solve_direct
+        with needing_pyomo():
+            from transcription.direct import solve_direct
 
         return partial(solve_direct, starts=starts, **options)
     if starts != 1:
@@ -86,10 +88,25 @@ def _result(model: Model, strategy: Strategy, solve: Solver) -> StrategyResult:
         effect = None if burden is None or solution.burden is None else burden - solution.burden
         result = replace(result, effect=effect, uncontrolled=final)
     if any(model.controls[name].hold is not None for name in strategy.controls):
-        unheld = FrozenMap((name, replace(u, hold=None)) for name, u in model.controls.items())
-        with contextlib.suppress(SolveError):  # the report says that the loss is unknown
-            result = replace(result, continuous=solve(replace(model, controls=unheld), strategy))
+        result = replace(result, continuous=_continuous(solution, solve))
     return result
+
+
+def _continuous(held: Solution, solve: Solver) -> Solution | None:
+    """The optimum with no control held; without it, the report says that the loss is unknown."""
+    model = held.model
+    unheld = FrozenMap((name, replace(u, hold=None)) for name, u in model.controls.items())
+    try:
+        found = solve(replace(model, controls=unheld), held.strategy)
+    except SolveError:
+        return None
+    # The held control is open to the continuous problem too, so a worse result is no optimum.
+    gain = model.required_objective().sign * (held.objective - found.objective)
+    doubt = sum(
+        (each.error + each.check.objective_gap + 1e-7) * each.check.objective_size
+        for each in (held, found)
+    )
+    return found if gain >= -10 * doubt else None
 
 
 @lru_cache(maxsize=4)

@@ -67,7 +67,8 @@ class Presentation:
         found = {value: table for value, table in made.items() if table is not None}
         if not found or self.varied is None:
             return next(iter(found.values()), None)
-        return variation.stacked(self.varied, found)
+        roughest = min(found, key=lambda value: tables.digits(self.studies[value]))
+        return variation.stacked(self.varied, found, like=found[roughest])
 
     @property
     def failures(self) -> list[str]:

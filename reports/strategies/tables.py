@@ -216,7 +216,7 @@ def loss_table(study: Study) -> Table | None:
         "What holding the controls over periods loses against the continuous optimum.",
         formats=dict.fromkeys(("held", "continuous"), objective_format(study))
         | {"loss": 3, "relative_loss": ".3%"},
-        note="Where the continuous problem could not be solved, the loss is unknown." * unknown,
+        note="Where the continuous optimum was not found, the loss is unknown." * unknown,
     )
 
 

@@ -16,17 +16,19 @@ from reports.strategies.tables import objective_format, with_unit
 _MOST_PANELS = 12
 
 
-def stacked(varied: str, tables: Mapping[float, Table]) -> Table:
-    """The same table from each study, one below the other, led by a column of the value."""
-    first = next(iter(tables.values()))
+def stacked(varied: str, tables: Mapping[float, Table], like: Table) -> Table:
+    """The same table from each study, one below the other, led by a column of the value.
+
+    It takes its caption and digits from `like`.
+    """
     frames = [table.frame for table in tables.values()]
     column = f"value_of_{varied}" if any(varied in frame for frame in frames) else varied
     frame = pd.concat(frames, keys=list(tables), names=[column]).reset_index(column)
     return replace(
-        first,
+        like,
         frame=frame.reset_index(drop=True),
-        formats={**first.formats, column: 10},
-        keys=first.keys + 1,
+        formats={**like.formats, column: 10},
+        keys=like.keys + 1,
     )
 
 

@@ -9,6 +9,8 @@ import pytest
 from click.testing import CliRunner
 
 from models import load_model, parse_model
+from reports.strategies import Presentation
+from transcription import solve_direct, solve_study
 from transcription.solve import main
 
 ROOT = Path(__file__).parents[2]
@@ -125,6 +127,27 @@ def test_holding_reports_the_policy_and_its_loss(solve):
     assert table("loss")["loss"].item() == pytest.approx(0.25**2 / 12, rel=1e-4)
 
 
+def test_a_continuous_result_worse_than_the_held_one_is_no_optimum(solve, monkeypatch):
+    def trapped(model, strategy, **options):
+        held = model.controls["w"].hold is not None
+        return solve_direct(
+            model if held else model.with_values({"w.max": 0.1}), strategy, **options
+        )
+
+    monkeypatch.setattr("transcription.direct.solve_direct", trapped)
+    result = solve(TWO_CONTROLS, "--strategy", "w", "--hold", "0.5")
+    assert table("loss")[["continuous", "loss"]].isna().all(axis=None)
+    assert "the loss is unknown" in result.output
+
+
+def test_a_table_across_values_has_the_digits_of_the_least_accurate():
+    model = parse_model(TWO_CONTROLS)
+    studies = {x: solve_study(model.with_values(c=3), ["u"], tolerance=x) for x in (1e-8, 1e-3)}
+    blocks = Presentation(model, studies, "c", figures=False).report.blocks
+    [varied] = (each for each in blocks if getattr(each, "name", "") == "vary")
+    assert varied.formats["objective"] == "#.3g"
+
+
 def test_a_second_run_leaves_nothing_stale_and_keeps_the_users_files(solve):
     solve(TWO_CONTROLS, "--all-strategies")
     Path("out/trajectories/mine.csv").write_text("mine")
@@ -139,6 +162,7 @@ def test_a_second_run_leaves_nothing_stale_and_keeps_the_users_files(solve):
         (["--strategy", "u,v"], "'v' is neither a control nor a strategy"),
         (["--set", "cc=2"], "Did you mean 'c'?"),
         (["--vary", "c=1,x"], "neither a list"),
+        (["--vary", "c=1:2:1"], "two values or more"),
         (["--vary", "c=1,nan"], "finite"),
         (["--vary", "c=1,2", "--set", "c=3"], "both --set and --vary"),
         (["--method", "sweep", "--starts", "3"], "need the direct method"),
@@ -181,13 +205,17 @@ def run_python(code, folder):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
-def test_a_missing_ipopt_gets_the_remedy(tmp_path):
-    code = "sys.modules['cyipopt'] = None; sys.argv[1:] = ['tb-single']; "
+@pytest.mark.parametrize(
+    ("missing", "command"),
+    [("cyipopt", "solve"), ("pyomo", "solve"), ("pyomo", "compare"), ("pyomo", "uncertainty")],
+)
+def test_a_missing_solver_gets_the_remedy(tmp_path, missing, command):
+    code = f"sys.modules[{missing!r}] = None; sys.argv[1:] = ['tb-single']; "
     done = run_python(
-        code + "runpy.run_module('transcription.solve', run_name='__main__')", tmp_path
+        code + f"runpy.run_module('transcription.{command}', run_name='__main__')", tmp_path
     )
     assert done.returncode == 1
-    assert "pip install cyipopt-wheels" in done.stderr
+    assert f"pip install {'cyipopt-wheels' if missing == 'cyipopt' else missing}" in done.stderr
     assert "Traceback" not in done.stderr
 
 

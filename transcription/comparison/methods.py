@@ -12,6 +12,7 @@ from models.results.solution import Solution
 from models.strategies import StrategyChoice, find_strategy
 from transcription.comparison.gaps import Differences
 from transcription.comparison.principle import check_maximum_principle
+from transcription.dependencies import needing_pyomo
 from transcription.sweep import solve_sweep
 
 _USUAL_LIMITS = Gaps(objective=1e-5, state=1e-2, control=1e-2, costate=2e-2)
@@ -33,7 +34,8 @@ def compare_methods(
     instead. A method that fails is recorded in the result: read `confirmed` before using it.
     `starts` is the direct method's number of starting points.
     """
-    from transcription.direct import solve_direct
+    with needing_pyomo():
+        from transcription.direct import solve_direct
 
     chosen = find_strategy(model, strategy)
 

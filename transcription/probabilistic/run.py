@@ -28,7 +28,6 @@ from transcription.arguments import (
     check_accuracy,
     check_count,
 )
-from transcription.direct import solve_direct
 from transcription.probabilistic.checkpoint import COLUMNS, Checkpoint
 from transcription.probabilistic.evaluation import PROFILE_SHARES, Job, evaluate, without_answer
 from transcription.probabilistic.sampling import design_draws
@@ -139,6 +138,8 @@ def _nominal(
 
 def _start(solution: Solution, tolerance: float) -> Solution:
     """The solution on a mesh with some accuracy to spare, which most draws can then keep."""
+    from transcription.direct import solve_direct
+
     with contextlib.suppress(SolveError):
         finer = max(tolerance / 5, TIGHTEST_TOLERANCE)
         solution = solve_direct(solution.model, solution.strategy, tolerance=finer, guess=solution)
