@@ -121,6 +121,12 @@ class Model:
         return (self.number(self.time.end),) * 2
 
     @property
+    def last_time(self) -> float:
+        """The latest final time; the start, for a model that has none."""
+        timed = self.time.end is not None or self.time.free_end is not None
+        return self.end_range[1] if timed else self.start
+
+    @property
     def order(self) -> float:
         """The Caputo order; 1 for an ordinary model."""
         return self.number(self.time.order)

@@ -32,16 +32,25 @@ class OptimalitySystem:
     def hamiltonian(self) -> Expr:
         rates = zip(self.costates, self.model.equations.values(), strict=True)
         flows = [costate * self.model.expand(rate) for costate, rate in rates]
-        return Add(self._adjoined(self.model.running_cost, ("integral", "path")), *flows)
+        return Add(self.model.expand(self.written_integrand), *flows)
 
     @cached_property
     def end_cost(self) -> Expr:
+        return self.model.expand(self.written_end_cost)
+
+    @cached_property
+    def written_integrand(self) -> Expr:
+        """H without its costate terms, in the user's definitions."""
+        return self._adjoined(self.model.running_cost, ("integral", "path"))
+
+    @cached_property
+    def written_end_cost(self) -> Expr:
         return self._adjoined(self.model.terminal_cost, ("final",))
 
     def _adjoined(self, cost: Expr, kinds: tuple[str, ...]) -> Expr:
         constraints = zip(self.multipliers, self.model.constraints.values(), strict=True)
         terms = [nu * each.expression for nu, each in constraints if each.kind in kinds]
-        return self.model.expand(Add(self.model.required_objective().sign * cost, *terms))
+        return Add(self.model.required_objective().sign * cost, *terms)
 
     @cached_property
     def state_gradient(self) -> tuple[Expr, ...]:

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from models.display.symbols import Notation
+from models.display.symbols import R0, Notation
+from models.display.words import listing, with_unit
 from models.model import Model
 from models.parts import Bounded, Constraint, Described
 from reports.document import (
@@ -21,6 +22,8 @@ from reports.document import (
     Text,
     number_text,
 )
+
+R0_MATH = Math(R0, "R0")
 
 
 def model_inputs(model: Model) -> dict[str, Any]:
@@ -38,11 +41,7 @@ def symbol(notation: Notation, name: str) -> Math:
 
 
 def symbols(notation: Notation, names: Sequence[str]) -> list[str | Math]:
-    """`a, b and c`, cut short if there are many."""
-    items: list[str | Math] = [symbol(notation, name) for name in names]
-    *head, last = items if len(items) <= 12 else [*items[:10], f"{len(items) - 10} more"]
-    pieces = [piece for item in head for piece in (item, ", ")]
-    return [*pieces[:-1], " and ", last] if head else [last]
+    return listing([symbol(notation, name) for name in names], most=12)
 
 
 def model_section(model: Model, notation: Notation) -> list[Block]:
@@ -61,7 +60,7 @@ def model_section(model: Model, notation: Notation) -> list[Block]:
 
 def problem_section(model: Model, notation: Notation) -> list[Block]:
     """What is optimised, within which limits, and how costs and effects are counted."""
-    (earliest, latest), unit = model.end_range, f" ({model.time.unit})" if model.time.unit else ""
+    earliest, latest = model.end_range
     end = f"{latest:.10g}" if earliest == latest else f"between {earliest:.10g} and {latest:.10g}"
     sense = "maximise" if model.required_objective().maximise else "minimise"
     items: list[Text] = []
@@ -73,7 +72,9 @@ def problem_section(model: Model, notation: Notation) -> list[Block]:
     items += [[f"{name}: ", constraint_math(notation, x)] for name, x in model.constraints.items()]
     blocks: list[Block] = [
         Heading("The problem"),
-        Paragraph(f"From the time {model.start:.10g} to {end}{unit}, {sense}"),
+        Paragraph(
+            f"From the time {model.start:.10g} to {with_unit(end, model.time.unit)}, {sense}"
+        ),
         Equations([Equation("J", notation.objective(model))]),
     ]
     if items:

@@ -41,22 +41,9 @@ class WrittenSystem:
 
     def __init__(self, model: Model) -> None:
         self.model, self.exact = model, OptimalitySystem(model)
+        self.integrand, self.end_cost = self.exact.written_integrand, self.exact.written_end_cost
         self._slopes: dict[tuple[str, Symbol], Expr] = {}
         self._changing = {*model.states, *model.controls, *model.definitions, TIME.name}
-
-    @cached_property
-    def integrand(self) -> Expr:
-        """H without its costate terms."""
-        return self._adjoined(self.model.running_cost, ("integral", "path"))
-
-    @cached_property
-    def end_cost(self) -> Expr:
-        return self._adjoined(self.model.terminal_cost, ("final",))
-
-    def _adjoined(self, cost: Expr, kinds: tuple[str, ...]) -> Expr:
-        constraints = zip(self.exact.multipliers, self.model.constraints.values(), strict=True)
-        terms = [nu * each.expression for nu, each in constraints if each.kind in kinds]
-        return Add(self.model.required_objective().sign * cost, *terms)
 
     @cached_property
     def flows(self) -> list[tuple[Expr, Expr]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from sympy import Add, Expr, S
 
-from models.analysis.field import Field, last_time
+from models.analysis.field import Field
 from models.analysis.flows import fluxes_of, groups, is_loss, split_factors, terms_of, transfers
 from models.expressions.algebra import TIME, UndefinedValueError, evaluate, names_in
 from models.limits import limits_of
@@ -83,7 +83,7 @@ def _samples(model: Model, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     controls = np.empty((len(model.controls), 2 * _SAMPLES))
     for row, control, off in zip(controls, model.controls.values(), model.off_values, strict=True):
         row[:] = rng.choice([off, *filter(np.isfinite, model.limits(control))], len(row))
-    times = rng.uniform(model.start, last_time(model), 2 * _SAMPLES)
+    times = rng.uniform(model.start, model.last_time, 2 * _SAMPLES)
     return times, np.hstack([modest, shared]), controls
 
 

@@ -6,12 +6,7 @@ from models.analysis.linear import left_null
 from models.analysis.reproduction import NextGeneration
 from models.analysis.settling import is_at_rest
 from models.analysis.steady import Equilibrium
-
-
-def listed(names: list[str]) -> str:
-    """`a, b and c`, cut short if there are many."""
-    names = names if len(names) <= 8 else [*names[:6], f"{len(names) - 6} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+from models.display.words import listed
 
 
 def disease_free_note(generation: NextGeneration) -> str:

@@ -65,12 +65,6 @@ def uncontrolled(model: Model, expression: Expr) -> Expr:
         ) from None
 
 
-def last_time(model: Model) -> float:
-    """The latest final time; the start, for a model that has none."""
-    timed = model.time.end is not None or model.time.free_end is not None
-    return model.end_range[1] if timed else model.start
-
-
 class Field:
     """The uncontrolled model, with any coefficient that depends on t frozen at `time`."""
 

@@ -6,8 +6,6 @@ from models.analysis.formulas import ClosedForm
 from models.display.symbols import Notation
 from models.model import Model
 
-R0 = r"\mathcal{R}_{0}"
-
 
 def analysis_notation(model: Model, formulas: ClosedForm) -> Notation:
     own = Notation(model)

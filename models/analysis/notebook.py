@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator, Sequence
 
 from models.analysis.explanations import stability_word
-from models.analysis.notation import R0, analysis_notation
+from models.analysis.notation import analysis_notation
 from models.analysis.study import Analysis
 from models.display.escaping import printable
 from models.display.names import as_typed
+from models.display.symbols import R0
 
 
 def analysis_markdown(analysis: Analysis) -> str:
@@ -18,7 +19,7 @@ def analysis_markdown(analysis: Analysis) -> str:
 def _paragraphs(analysis: Analysis) -> Iterator[str]:
     model, formulas = analysis.model, analysis.closed_form
     notation = analysis_notation(model, formulas)
-    yield f"**{_text(model.title or model.name)}**"
+    yield f"**{_text(model.title)}**"
     yield from (f"Warning: {_text(warning)}" for warning in analysis.warnings)
     if analysis.generation is not None:
         left = f"{R0}(t = {model.start:g})" if analysis.frozen else R0

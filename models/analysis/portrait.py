@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.analysis.disease_free import susceptible_classes
-from models.analysis.field import Field, last_time
+from models.analysis.field import Field
 from models.analysis.flows import groups, transfers
 from models.analysis.steady import Equilibrium
 from models.errors import InputError, SolveError, suggest
@@ -100,7 +100,7 @@ def portrait_of(
 def _duration(field: Field, rests: Sequence[Equilibrium]) -> float:
     """Long enough to near the stable equilibria, if there are any; else the model's own span."""
     model = field.model
-    span = last_time(model) - model.start
+    span = model.last_time - model.start
     stable = [each.eigenvalues for each in rests if each.stable and len(each.eigenvalues)]
     if stable and model.order == 1:
         rates = np.concatenate(stable)

@@ -10,7 +10,7 @@ from models.analysis.adjoints import WrittenSystem
 from models.analysis.bifurcation import Bifurcation, diagram_of
 from models.analysis.explanations import disease_free_note
 from models.analysis.family import checked_parameters
-from models.analysis.field import Field, last_time
+from models.analysis.field import Field
 from models.analysis.formulas import ClosedForm, formulas_of
 from models.analysis.portrait import Portrait, portrait_of, portrait_states
 from models.analysis.reproduction import NextGeneration, next_generation
@@ -134,7 +134,7 @@ def _add_r0(result: Analysis, dynamics: Field) -> None:
 
 def _frozen_values(model: Model) -> list[tuple[float, float]]:
     # A prime number of steps, so that no usual period is always sampled at one phase.
-    times = np.unique(np.linspace(model.start, last_time(model), 212)).tolist()
+    times = np.unique(np.linspace(model.start, model.last_time, 212)).tolist()
     values = []
     for time in times:
         try:

@@ -8,16 +8,19 @@ import math
 import re
 import textwrap
 import warnings
+from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from models.display.escaping import plain_label
+from models.display.words import with_unit
 
 WIDTH = 6.5  # inches: a journal's text block
 FONT_SIZE = 8
@@ -57,22 +60,45 @@ class _Sheet(Figure):
 
 
 def panels(
-    count: int = 1, *, columns: int | None = None, height: float | None = None, width: float = WIDTH
+    count: int = 1, *, columns: int | None = None, height: float | None = None
 ) -> tuple[Figure, list[Axes]]:
     """A grid of `count` panels, filled row by row. `height` is that of one row, in inches."""
     columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count <= 15 else 4)
     rows = math.ceil(count / columns)
     height = height or {1: 3.6, 2: 2.4, 3: 1.9}.get(columns, 1.55)
-    figure = _Sheet(figsize=(width, rows * height), dpi=_DPI, layout="constrained")
+    figure = _Sheet(figsize=(WIDTH, rows * height), dpi=_DPI, layout="constrained")
     FigureCanvasAgg(figure)
     grid = figure.add_gridspec(rows, columns)
     axes: list[Axes] = []
     for index in range(count):
         panel = cast(_Panel, figure.add_subplot(grid[divmod(index, columns)], axes_class=_Panel))
-        panel.room = (width / columns, height)
+        panel.room = (WIDTH / columns, height)
         _dress(panel, ticks=7 if columns == 1 else 4)
         axes.append(panel)
     return figure, axes
+
+
+def bar_panels(labels: Sequence[str], count: int = 1) -> tuple[Figure, list[Axes]]:
+    """Panels side by side for horizontal bars at 0, 1, 2 and so on, from the top."""
+    figure, axes = panels(count, height=0.7 + 0.22 * len(labels))
+    for panel in axes:
+        panel.set_yticks(range(len(labels)), labels if panel is axes[0] else [""] * len(labels))
+        panel.tick_params(axis="y", length=0, labelsize=FONT_SIZE + 1)
+        panel.spines["left"].set_visible(False)
+        panel.set_ylim(len(labels) - 0.4, -0.6)
+    return figure, axes
+
+
+def signed_bars(panel: Axes, values: Sequence[float]) -> BarContainer:
+    panel.axvline(0, color="black", linewidth=0.6)
+    colours = [COLOURS[1] if value > 0 else COLOURS[0] for value in values]
+    return panel.barh(range(len(values)), values, 0.7, color=colours)
+
+
+def pages(stem: str, items: Sequence, most: int) -> Iterator[tuple[str, Sequence]]:
+    """The items, up to `most` for each figure, under the names `stem`, `stem-2` and so on."""
+    for page, first in enumerate(range(0, len(items), most), 1):
+        yield (stem if page == 1 else f"{stem}-{page}"), items[first : first + most]
 
 
 def _dress(panel: Axes, ticks: int) -> None:
@@ -139,10 +165,9 @@ def shared_legend(figure: Figure) -> None:
     )
 
 
-def axis_label(name: str, unit: str = "", description: str = "") -> str:
-    """`description, name (unit)` from users' text, leaving out what is empty."""
-    label = ", ".join(part for part in (description, name) if part)
-    return plain_label(f"{label} ({unit})" if unit else label)
+def axis_label(name: str, unit: str = "") -> str:
+    """`name (unit)` from users' text."""
+    return plain_label(with_unit(name, unit))
 
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:

@@ -9,7 +9,7 @@ from models.display.names import as_typed, distinct_latex, name_latex
 from models.expressions.algebra import names_in
 from models.model import Model
 
-__all__ = ["Notation", "latex", "model_latex", "name_latex"]
+R0 = r"\mathcal{R}_{0}"
 
 # Factors go in this order. A name with a colon is ours: `costate:S`, `free:S`, `rate:1`.
 _RANKS = {
@@ -30,16 +30,13 @@ _FUNCTIONS = {sympy.log: "ln", sympy.Max: "max"}
 class Notation:
     r"""Sets `S*I*beta*(1 - u)` as \beta (1 - u) S I: constants, controls, then states as declared.
 
-    Without a model, capitalised names count as states. `symbols` overrides how some are set.
+    `symbols` overrides how some names are set.
     """
 
-    def __init__(
-        self, model: Model | None = None, symbols: Mapping[Symbol, str] | None = None
-    ) -> None:
+    def __init__(self, model: Model, symbols: Mapping[Symbol, str] | None = None) -> None:
         self.roles = {"t": "time"}
-        if model is not None:
-            for role in ("parameter", "control", "definition", "state"):
-                self.roles |= dict.fromkeys(getattr(model, f"{role}s"), role)
+        for role in ("parameter", "control", "definition", "state"):
+            self.roles |= dict.fromkeys(getattr(model, f"{role}s"), role)
         self.places = {name: place for place, name in enumerate(self.roles)}
         self.names = distinct_latex(self.roles)
         self.names |= {symbol.name: code for symbol, code in (symbols or {}).items()}
@@ -70,10 +67,7 @@ class Notation:
         return codes
 
     def _role(self, name: str) -> str:
-        if ":" in name:
-            return name.partition(":")[0]
-        capital = name[0].isupper() and name_latex(name)[0] != "\\"
-        return self.roles.get(name, "state" if capital else "parameter")
+        return name.partition(":")[0] if ":" in name else self.roles.get(name, "parameter")
 
     def _key(self, name: str) -> tuple[int, int, str]:
         return _RANKS[self._role(name)], self.places.get(name.rpartition(":")[2], 0), name
@@ -173,8 +167,3 @@ def model_latex(model: Model) -> str:
         rows.append((sense, " ".join(notation.objective(model))))
     body = r" \\ ".join(f"{left} &= {right}" for left, right in rows)
     return as_typed(rf"$$\begin{{aligned}} {body} \end{{aligned}}$$")
-
-
-def latex(expression: Expr, model: Model | None = None) -> str:
-    """One expression in LaTeX; its model, if given, settles the order of the factors."""
-    return Notation(model)(expression)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from models.display.escaping import plain_label
 from models.display.style import axis_label, line_style, panels, shared_legend
 from models.display.symbols import Notation
+from models.display.words import with_unit
 from models.model import Model
 
 
@@ -51,7 +52,7 @@ def symbol_label(model: Model, name: str, *, described: bool = False, unit: bool
     """`description, symbol (unit)` for a parameter, state or control."""
     part = model.parameters.get(name) or model.states.get(name) or model.controls[name]
     before = f"{part.description}, " if described and part.description else ""
-    after = f" ({part.unit})" if unit and part.unit else ""
+    after = with_unit("", part.unit) if unit else ""
     if len(before + name + after) > 45:  # a label wraps only if it holds no mathematics
         return plain_label(before + name + after)
     return plain_label(before) + name_label(Notation(model), name) + plain_label(after)

@@ -48,16 +48,13 @@ def dwindling_groups(model: Model) -> tuple[Group, ...]:
     return tuple(groups)
 
 
-def _span(model: Model) -> float:
-    has_end = model.time.end is not None or model.time.free_end is not None
-    return model.end_range[1] - model.start if has_end else 1.0
-
-
 class _Probe:
     def __init__(self, model: Model) -> None:
         generator, sizes = np.random.default_rng(0), np.abs(model.initial_state)
         self.function = model.function(model.equations.values(), vectorised=True)
-        self.times = model.start + generator.uniform(0, _span(model), _SAMPLES)
+        self.times = model.start + generator.uniform(
+            0, model.last_time - model.start or 1.0, _SAMPLES
+        )
         sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
         self.states = sizes[:, None] * generator.uniform(0.2, 1, (len(sizes), _SAMPLES))
         limits = np.array([model.limits(each) for each in model.controls.values()]).reshape(-1, 2)

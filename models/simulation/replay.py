@@ -81,10 +81,7 @@ class Replay:
 
     def state_gaps(self, states: Curves) -> np.ndarray:
         """[piece]: how far `states` are from the replay, relative to each one's largest value."""
-        largest = np.abs(self.states).max(axis=(0, 1))
-        # A state that never moves from zero has no size of its own.
-        peak = largest.max() or 1.0
-        sizes = np.where(largest > 1e-12 * peak, largest, peak)
+        sizes = sizes_of_states(np.abs(self.states).max(axis=(0, 1)))
         gaps = (np.abs(states(self.times) - self.states) / sizes).max(axis=2)
         if self.model.order < 1:
             elapsed = self.times - self.model.start
@@ -113,6 +110,12 @@ class Replay:
             ),
             reached=FrozenMap(reached),
         )
+
+
+def sizes_of_states(largest: np.ndarray) -> np.ndarray:
+    """Each state's largest value, unless that is no more than the others' rounding error."""
+    peak = largest.max() or 1.0
+    return np.where(largest > 1e-12 * peak, largest, peak)
 
 
 def replay(

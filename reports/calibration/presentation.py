@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from models.display.words import listing
 from models.results.fit import Estimate, Fit
 from reports.calibration import tables
 from reports.document import Block, Heading, Math, Note, Picture, Report, number_text, provenance
+from reports.document.blocks import pieces
 
 _NAMES_LISTED = 6
 _METHODS = {
@@ -17,7 +19,9 @@ _METHODS = {
 Words = list[str | Math]
 
 
-def fit_report(fit: Fit, inputs: Mapping[str, Any] | None = None, figures: bool = True) -> Report:
+def fit_report(
+    fit: Fit, inputs: Mapping[str, Any] | None = None, *, figures: bool = True
+) -> Report:
     blocks: list[Block] = [Note(each, warning=True) for each in _warnings(fit)]
     blocks += [Heading("Estimates"), tables.estimates_table(fit)]
     blocks += [Heading("The model against the data"), tables.series_table(fit)]
@@ -26,7 +30,7 @@ def fit_report(fit: Fit, inputs: Mapping[str, Any] | None = None, figures: bool 
         blocks += _pictures(fit)
     if figures and any(each.profile for each in fit.quantities):
         blocks.append(_profiles(fit))
-    title = f"{fit.model.title or fit.model.name}: fit to data"
+    title = f"{fit.model.title}: fit to data"
     return Report(title, _finding(fit), blocks, provenance(inputs or {}), _evidence(fit))
 
 
@@ -54,10 +58,8 @@ def _stated(fit: Fit, estimate: Estimate, first: bool) -> Words:
 
 
 def _listed(items: Sequence[Words], conjunction: str) -> Words:
-    words = list(items[0])
-    for number, item in enumerate(items[1:], start=2):
-        words += [f" {conjunction} " if number == len(items) else ", ", *item]
-    return words
+    parts = listing(items, conjunction, most=len(items))
+    return [piece for part in parts for piece in pieces(part)]
 
 
 def _evidence(fit: Fit) -> Words:

@@ -4,11 +4,11 @@ import math
 
 import pandas as pd
 
-from models.display.symbols import name_latex
+from models.display.names import name_latex
 from models.results.fit import Estimate, Fit, FittedSeries
 from reports.document import Math, Table, Text, number_text
+from reports.statement import R0_MATH
 
-R0 = Math("R_0", "R0")
 LOSSES = {
     "least-squares": "sum of squares",
     "poisson": "negative log-likelihood",
@@ -23,7 +23,7 @@ def percent(fit: Fit) -> str:
 
 def symbol(fit: Fit, estimate: Estimate) -> Math:
     if estimate is fit.r0:
-        return R0
+        return R0_MATH
     suffix = "(0)" if estimate.name in fit.model.states else ""
     return Math(name_latex(estimate.name) + suffix, estimate.name + suffix)
 

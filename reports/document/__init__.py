@@ -2,7 +2,7 @@
 
 report = Report("Title", "The finding.", [Table(...), Picture(...)], provenance(inputs))
 print_report(report)        # or print_blocks([...]) for a part of it
-out.write_report(report)    # see reports.output.ResultsFolder
+folder.write_report(report) # see reports.output.ResultsFolder
 """
 
 from reports.document.blocks import (

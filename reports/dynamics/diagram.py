@@ -15,6 +15,7 @@ from models.display.escaping import plain_label
 from models.display.style import COLOURS, panels, shared_legend
 from models.display.symbols import Notation
 from models.display.trajectories import name_label, symbol_label
+from models.display.words import with_unit
 from reports.dynamics.figures import R0_LABEL
 
 _LINES = {True: ("-", "stable"), False: ((0, (4, 2)), "unstable"), None: (":", "undecided")}
@@ -120,7 +121,5 @@ def _height_label(analysis: Analysis, notation: Notation, names: list[str]) -> s
     if len(names) == 1:
         return symbol_label(analysis.model, names[0], described=True)
     total = " + ".join(name_label(notation, name) for name in names)
-    unit = states[names[0]].unit
-    return (total if len(names) <= 4 else "all infectious") + plain_label(
-        f" ({unit})" if unit else ""
-    )
+    unit = plain_label(states[names[0]].unit)
+    return with_unit(total if len(names) <= 4 else "all infectious", unit)

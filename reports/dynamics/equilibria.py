@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from models.analysis.bifurcation import Bifurcation
-from models.analysis.explanations import listed, stability_word
+from models.analysis.explanations import stability_word
 from models.analysis.steady import Equilibrium, Steady
 from models.analysis.study import Analysis
 from models.display.symbols import Notation
+from models.display.words import listed, with_unit
 from reports.document import Block, Bullets, Heading, Math, Paragraph, Picture, Table, number_text
 from reports.dynamics.diagram import bifurcation_figure
 from reports.dynamics.figures import portrait_figure
-from reports.dynamics.reproduction import R0_MATH
-from reports.statement import symbol, symbols
+from reports.statement import R0_MATH, symbol, symbols
 
 _MOST_EIGENVALUES = 12
 _EVENTS = {
@@ -145,7 +145,7 @@ def _findings(diagram: Bifurcation, parameter: Math) -> list[list[str | Math]]:
 
     items = []
     for each in sorted(diagram.thresholds, key=lambda threshold: threshold.r0):
-        whose = f" of {listed(list(each.states))}" if len(diagram.thresholds) > 1 else ""
+        whose = f" of {listed(each.states)}" if len(diagram.thresholds) > 1 else ""
         text = f"The endemic branch{whose} leaves the disease-free state in a {each.direction}"
         items.append([f"{text} bifurcation", *place(each.r0, each.value)])
     if not diagram.thresholds:
@@ -158,9 +158,8 @@ def portrait_section(analysis: Analysis, notation: Notation) -> list[Block]:
     if portrait is None:
         reason = analysis.omitted.get("phase portrait")
         return [Heading("Phase portrait"), Paragraph(reason)] if reason else []
-    unit = analysis.model.time.unit
-    caption = f"Trajectories without control, over a time of {portrait.duration:.4g}"
-    caption += f" ({unit})." if unit else "."
+    duration = with_unit(f"{portrait.duration:.4g}", analysis.model.time.unit)
+    caption = f"Trajectories without control, over a time of {duration}."
     if len(analysis.model.states) > 2:
         caption += " They are projected onto two of the states, and so may cross."
     return [

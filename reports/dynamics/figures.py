@@ -8,28 +8,21 @@ from matplotlib.figure import Figure
 
 from models.analysis.explanations import stability_word
 from models.analysis.study import Analysis
-from models.display.style import COLOURS, FONT_SIZE, panels, shared_legend
-from models.display.symbols import Notation
+from models.display.style import COLOURS, FONT_SIZE, bar_panels, panels, shared_legend, signed_bars
+from models.display.symbols import R0, Notation
 from models.display.trajectories import name_label, symbol_label
 
 MOST_BARS = 25
-R0_LABEL = r"$\mathcal{R}_0$"
+R0_LABEL = f"${R0}$"
 
 
 def sensitivity_figure(indices: Mapping[str, float], notation: Notation) -> Figure:
     names, values = list(indices)[:MOST_BARS], list(indices.values())[:MOST_BARS]
-    figure, (panel,) = panels(height=0.7 + 0.2 * len(names))
-    colours = [COLOURS[1] if value > 0 else COLOURS[0] for value in values]
-    bars = panel.barh(range(len(names)), values, 0.7, color=colours)
+    figure, (panel,) = bar_panels([name_label(notation, name) for name in names])
     labels = [f"{value:+.3g}".replace("-", "−") for value in values]
-    panel.bar_label(bars, labels, padding=3, fontsize=FONT_SIZE - 1)
-    panel.set_yticks(range(len(names)), [name_label(notation, name) for name in names])
-    panel.tick_params(axis="y", length=0, labelsize=FONT_SIZE + 1)
-    panel.spines["left"].set_visible(False)
-    panel.axvline(0, color="black", linewidth=0.6)
+    panel.bar_label(signed_bars(panel, values), labels, padding=3, fontsize=FONT_SIZE - 1)
     low, high = min(0, *values), max(0, *values)
     panel.set_xlim(low - 0.12 * (high - low), high + 0.12 * (high - low))
-    panel.set_ylim(len(names) - 0.4, -0.6)
     panel.set_xlabel(f"sensitivity index of {R0_LABEL}")
     return figure
 

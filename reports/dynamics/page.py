@@ -7,8 +7,7 @@ from models.analysis.notation import analysis_notation
 from models.analysis.study import Analysis
 from reports.document import Block, Math, Note, Report, number_text, provenance
 from reports.dynamics import equilibria, optimality, reproduction
-from reports.dynamics.reproduction import R0_MATH
-from reports.statement import model_inputs, model_section
+from reports.statement import R0_MATH, model_inputs, model_section
 
 _MOST_STATES_IN_TERMINAL = 12
 
@@ -29,11 +28,10 @@ def analysis_report(analysis: Analysis, *, figures: bool = True) -> Report:
     ]
     inputs = {
         **model_inputs(model),
-        "bifurcation parameter": analysis.bifurcation and analysis.bifurcation.parameters,
-        "phase portrait": analysis.portrait and analysis.portrait.states,
+        "parameter": analysis.bifurcation and analysis.bifurcation.parameters,
+        "phase": analysis.portrait and analysis.portrait.states,
     }
-    title = model.title or model.name
-    return Report(title, _finding(analysis), blocks, provenance(inputs), _evidence(analysis))
+    return Report(model.title, _finding(analysis), blocks, provenance(inputs), _evidence(analysis))
 
 
 def summary_blocks(analysis: Analysis) -> list[Block]:

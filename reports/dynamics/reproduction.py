@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 from sympy import Matrix
 
-from models.analysis.explanations import listed
-from models.analysis.notation import R0
 from models.analysis.reproduction import NextGeneration
 from models.analysis.study import Analysis
-from models.display.symbols import Notation
+from models.display.symbols import R0, Notation
+from models.display.words import listed
 from models.expressions.algebra import as_number, names_in
 from models.model import Model
 from reports.document import (
@@ -24,9 +23,8 @@ from reports.document import (
     number_text,
 )
 from reports.dynamics.figures import MOST_BARS, sensitivity_figure
-from reports.statement import symbol, symbols
+from reports.statement import R0_MATH, symbol, symbols
 
-R0_MATH = Math(R0, "R0")
 _LARGEST_MATRIX, _MOST_ROWS = 8, 40
 
 
@@ -73,7 +71,7 @@ def _frozen_note(analysis: Analysis) -> Note:
 
 def _matrices(analysis: Analysis, generation: NextGeneration, notation: Notation) -> list[Block]:
     if len(generation.states) > _LARGEST_MATRIX:
-        entries = "The entries of F and V are in next_generation.csv. "
+        entries = "The entries of F and V are in next-generation.csv. "
         return [Paragraph([entries, R0_MATH, " is the spectral radius of ", Math("FV^{-1}"), "."])]
     order = Math(rf"\left({', '.join(map(notation.name, generation.states))}\right)")
     equations = []
@@ -129,9 +127,8 @@ def sensitivity_section(analysis: Analysis, notation: Notation, figures: bool) -
     caption: list[str | Math] = [
         "Normalised sensitivity indices of ",
         R0_MATH,
-        ": the percentage by which it ",
+        ": the percentage by which it changes for each 1% in the parameter.",
     ]
-    caption.append("changes for each 1% in the parameter.")
     blocks: list[Block] = [
         Heading("Sensitivity"),
         Table(

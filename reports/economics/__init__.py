@@ -2,7 +2,7 @@
 
 result = CostEffectiveness([Outcome("none", 0, 0), Outcome("u1", 5, 9)], baseline="none")
 finding, blocks = economics_section(result)
-write_economics(out, result)
+write_economics(folder, result)
 """
 
 from reports.economics.assessment import CostEffectiveness

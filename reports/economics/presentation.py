@@ -1,9 +1,9 @@
 """A cost-effectiveness analysis in words, tables and files."""
 
 import itertools
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from models.display.words import headings, listed, with_unit
 from reports.document import Block, Heading, Note, Paragraph, Picture, Table, number_text
 from reports.economics.assessment import CostEffectiveness
 from reports.economics.frontier import frontier_of, ratio, tied_groups
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from reports.output import ResultsFolder
 
 _DIGITS = 4
-_NAMES_LISTED = 8
+_MOST_STEPS = 8
 
 
 def economics_section(
@@ -22,7 +22,7 @@ def economics_section(
     blocks: list[Block] = [Heading("Cost-effectiveness"), standard_table(result)]
     for group in tied_groups(frontier_of(result.table), result.accuracy):
         if len(group) > 1:
-            names = _listed([each.name for each in group])
+            names = listed([each.name for each in group])
             blocks.append(Note(f"{names} cannot be told apart in cost or effect, so they tie."))
     if figures:
         caption = "The cost-effectiveness plane. Each slope of the frontier is an ICER."
@@ -32,11 +32,11 @@ def economics_section(
     return _finding(result), blocks
 
 
-def write_economics(out: "ResultsFolder", result: CostEffectiveness) -> None:
+def write_economics(folder: "ResultsFolder", result: CostEffectiveness) -> None:
     """`icer` and `stepwise`, as CSV and LaTeX. The figure is written with the report."""
     for table in (standard_table(result), stepwise_table(result)):
-        out.write_csv(f"{table.name}.csv", table.frame)
-        out.write_table(table)
+        folder.write_csv(f"{table.name}.csv", table.frame)
+        folder.write_table(table)
 
 
 def standard_table(result: CostEffectiveness) -> Table:
@@ -65,19 +65,11 @@ def stepwise_table(result: CostEffectiveness) -> Table:
 
 
 def _headers(result: CostEffectiveness) -> dict[str, str]:
-    names = (
-        "step",
-        "strategy",
-        "against",
-        "outcome",
-        "status",
-        "incremental_cost",
-        "incremental_effect",
-    )
-    headers = {name: name.replace("_", " ").capitalize() for name in names} | {"icer": "ICER"}
-    for name, unit in (("cost", result.cost_unit), ("effect", result.effect_unit)):
-        headers[name] = name.capitalize() + (f" ({unit})" if unit else "")
-    return headers
+    return headings([*result.table, *result.stepwise]) | {
+        "cost": with_unit("Cost", result.cost_unit),
+        "effect": with_unit("Effect", result.effect_unit),
+        "icer": "ICER",
+    }
 
 
 def _reference(result: CostEffectiveness) -> str:
@@ -92,20 +84,20 @@ def _ranking(result: CostEffectiveness) -> str:
     text = "Stepwise ranking, best first: " + "; ".join(ranked) + "."
     placed = {result.baseline, *(each.name for each in result.ranking)}
     if others := [name for name in result.table["strategy"] if name not in placed]:
-        text += f" Not ranked, for no gain in effect: {_listed(others)}."
+        text += f" Not ranked, for no gain in effect: {listed(others)}."
     return text
 
 
 def _finding(result: CostEffectiveness) -> list[str]:
-    per_effect = f" {result.cost_unit}".rstrip() + " per unit of effect"
-    per_effect += f" ({result.effect_unit})" if result.effect_unit else ""
+    per_effect = f" {result.cost_unit}".rstrip()
+    per_effect += with_unit(" per unit of effect", result.effect_unit)
     words: list[str] = []
     if result.wtp is not None:
         verdict = "tie as the best strategies" if len(result.best) > 1 else "is the best strategy"
         words += ["At a willingness to pay of ", number_text(result.wtp, 12)]
-        words.append(f"{per_effect}, {_listed(result.best)} {verdict}. ")
+        words.append(f"{per_effect}, {listed(result.best)} {verdict}. ")
     steps = tied_groups(frontier_of(result.table), result.accuracy)
-    names = [_listed([each.name for each in step], "or") for step in steps]
+    names = [listed([each.name for each in step], "or") for step in steps]
     if len(result.table) == 1:
         words.append(f"There is no other strategy to compare with {names[0]}.")
     elif len(steps) == 1:
@@ -113,16 +105,10 @@ def _finding(result: CostEffectiveness) -> list[str]:
     else:
         words.append(f"The efficient frontier runs from {names[0]}, the cheapest, to ")
         moves = list(zip(names[1:], itertools.pairwise(steps), strict=True))
-        for index, (name, (before, step)) in enumerate(moves[:_NAMES_LISTED]):
+        for index, (name, (before, step)) in enumerate(moves[:_MOST_STEPS]):
             words.append(f", then to {name} at " if index else f"{name} at an ICER of ")
             words += [number_text(ratio(step[0], before[0]), _DIGITS), "" if index else per_effect]
-        words.append(", and on as in the table." if len(moves) > _NAMES_LISTED else ".")
+        words.append(", and on as in the table." if len(moves) > _MOST_STEPS else ".")
     if beaten := list(result.table.loc[result.table["status"] != "frontier", "strategy"]):
-        words.append(f" Ruled out by dominance: {_listed(beaten)}.")
+        words.append(f" Ruled out by dominance: {listed(beaten)}.")
     return words
-
-
-def _listed(names: Sequence[str], conjunction: str = "and") -> str:
-    if len(names) > _NAMES_LISTED:
-        names = [*names[: _NAMES_LISTED - 1], f"{len(names) - _NAMES_LISTED + 1} others"]
-    return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else names[0]

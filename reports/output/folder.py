@@ -17,7 +17,7 @@ from reports.output.staging import Staging, undisturbed
 
 
 class ResultsFolder:
-    """`with ResultsFolder(path, "solve", inputs=[model_file]) as out:` around a command's work.
+    """`with ResultsFolder(path, "solve", inputs=[model_file]) as folder:` around a command's work.
 
     Entering checks that the folder can be written. Files appear when the block ends, and replace
     all that the same command wrote before. If the block raises

@@ -3,12 +3,12 @@
 import contextlib
 import os
 import shutil
-import signal
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from pathlib import Path
+
+from models.interrupts import interrupts_ignored
 
 _MARKER = "README.txt"
 _EXPLANATION = (
@@ -55,10 +55,8 @@ def undisturbed(folder: Path) -> Iterator[None]:
             descriptor = os.open(folder, os.O_RDONLY)
             stack.callback(os.close, descriptor)
             _lock(descriptor, wait=True)
-        if threading.current_thread() is threading.main_thread():
-            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-            stack.callback(signal.signal, signal.SIGINT, handler)
-        yield
+        with interrupts_ignored():
+            yield
 
 
 def _lock(descriptor: int, wait: bool) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from models.display.escaping import plain_label
-from models.display.style import axis_label, line_style, panels, shared_legend
+from models.display.style import axis_label, line_style, pages, panels, shared_legend
 from models.display.trajectories import plot_trajectories, show_limits, symbol_label
 from models.errors import SolveError
 from models.model import Model
@@ -27,7 +27,7 @@ def study_pictures(study: Study) -> Iterator[Picture]:
     if not best:
         return
     solutions = [each for each in study.solutions.values() if each.strategy.controls]
-    for name, page in _pages("controls", solutions):
+    for name, page in pages("controls", solutions, _MOST_PANELS):
         yield Picture(name, _control_profiles(page), "The optimal controls of each strategy.")
     yield from _with_and_without(best[0])
     runs = {name: each.to_pandas() for name, each in study.solutions.items() if each in best}
@@ -55,15 +55,10 @@ def study_pictures(study: Study) -> Iterator[Picture]:
         )
 
 
-def _pages(stem: str, items: Sequence) -> Iterator[tuple[str, Sequence]]:
-    for page, first in enumerate(range(0, len(items), _MOST_PANELS), 1):
-        yield (stem if page == 1 else f"{stem}-{page}"), items[first : first + _MOST_PANELS]
-
-
 def _overlays(
     stem: str, model: Model, runs: Mapping[str, pd.DataFrame], names: Sequence[str], caption: str
 ) -> Iterator[Picture]:
-    for name, page in _pages(stem, names):
+    for name, page in pages(stem, names, _MOST_PANELS):
         yield Picture(name, plot_trajectories(model, runs, page), caption)
 
 

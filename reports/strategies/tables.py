@@ -6,17 +6,15 @@ from typing import Any
 import pandas as pd
 
 from models.display.symbols import Notation
+from models.display.words import headings, with_unit
 from models.limits import limits_of
 from models.model import Model
 from models.optimality import OptimalitySystem
 from models.results.arcs import Arc
 from models.results.solution import Solution
 from models.results.study import Study
-from reports.document import Math, Table, Text
-
-
-def with_unit(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit else label
+from reports.document import Table, Text
+from reports.statement import symbol
 
 
 def _table(
@@ -27,24 +25,20 @@ def _table(
     **more: Any,
 ) -> Table | None:
     frame = pd.DataFrame(rows)
-    plain = {column: column.replace("_", " ").capitalize() for column in frame}
-    return Table(name, frame, caption, {**plain, **headers}, **more) if rows else None
+    return Table(name, frame, caption, {**headings(frame), **headers}, **more) if rows else None
 
 
 def strategy_table(study: Study) -> Table:
     model, notation = study.model, Notation(study.model)
-    headers: dict[str, Text] = {
-        key: key.capitalize() for key in ("strategy", "status", "objective")
-    }
+    headers: dict[str, Text] = {**headings(["strategy", "status", "objective", "effect", "burden"])}
     headers["final_time"] = with_unit("Final time", model.time.unit)
     for name in model.controls:
-        headers[f"time_at_max_{name}"] = [Math(notation.name(name), name), " at max"]
+        headers[f"time_at_max_{name}"] = [symbol(notation, name), " at max"]
     for name in model.states:
-        headers[f"end_{name}"] = ["End ", Math(notation.name(name), name)]
+        headers[f"end_{name}"] = ["End ", symbol(notation, name)]
     notes = []
     if model.economics:
-        headers |= {"cost": with_unit("Cost", model.economics.cost_unit), "effect": "Effect"}
-        headers["burden"] = "Burden"
+        headers["cost"] = with_unit("Cost", model.economics.cost_unit)
         unit = model.economics.effect_unit or "the burden averted"
         notes.append(f"Effect: {unit}, against no control.")
     if model.controls:
@@ -125,6 +119,10 @@ def _constraint_units(model: Model) -> str:
     return f" Units: {listing}." if listing else ""
 
 
+def _span_headers(model: Model) -> dict[str, str]:
+    return {key: with_unit(key.capitalize(), model.time.unit) for key in ("from", "to")}
+
+
 def _time(model: Model, time: float) -> str:
     return format(time, _time_format(model, 3))
 
@@ -152,7 +150,7 @@ def switching_table(study: Study) -> Table | None:
         for control in linear
         for arc in solution.arcs.get(control, ())
     ]
-    headers = {key: with_unit(key.capitalize(), model.time.unit) for key in ("from", "to")}
+    headers = _span_headers(model)
     caption = "Switching times of the controls that enter linearly."
     return _table(
         "switches",
@@ -177,10 +175,8 @@ def _arc_kind(solution: Solution, arc: Arc) -> str:
 def policy_table(study: Study) -> Table | None:
     rows = [row for each in study.solutions.values() for row in _periods(each)]
     model, notation = study.model, Notation(study.model)
-    headers: dict[str, Text] = {
-        k: with_unit(k.capitalize(), model.time.unit) for k in ("from", "to")
-    }
-    headers |= {f"level_{name}": Math(notation.name(name), name) for name in model.controls}
+    headers: dict[str, Text] = {**_span_headers(model)}
+    headers |= {f"level_{name}": symbol(notation, name) for name in model.controls}
     formats = {f"level_{name}": 3 for name in model.controls}
     return _table("policy", rows, "The held controls, by period.", headers, keys=3, formats=formats)
 

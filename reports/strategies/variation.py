@@ -8,10 +8,12 @@ import pandas as pd
 
 from models.display.escaping import plain_label
 from models.display.symbols import Notation
+from models.display.words import headings
 from models.model import Model
 from models.results.study import Study
-from reports.document import Math, Picture, Table, Text
-from reports.strategies.tables import objective_format, with_unit
+from reports.document import Picture, Table, Text
+from reports.statement import symbol
+from reports.strategies.tables import objective_format
 
 _MOST_PANELS = 12
 
@@ -35,11 +37,7 @@ def stacked(varied: str, tables: Mapping[float, Table], like: Table) -> Table:
 def change_table(study: Study) -> Table:
     """End states, and their percentage change against no control."""
     model, notation = study.model, Notation(study.model)
-    headers: dict[str, Text] = {
-        "strategy": "Strategy",
-        "status": "Status",
-        "objective": "Objective",
-    }
+    headers: dict[str, Text] = {**headings(["strategy", "status", "objective"])}
     formats: dict[str, int | str] = {"objective": objective_format(study)}
     rows: list[dict[str, Any]] = [
         {"strategy": each.name, "status": each.status}
@@ -47,12 +45,8 @@ def change_table(study: Study) -> Table:
         for each in study
     ]
     for name in model.states:
-        end, change, symbol = (
-            f"end_{name}",
-            f"percent_change_{name}",
-            Math(notation.name(name), name),
-        )
-        headers |= {end: ["End ", symbol], change: [symbol, " change (%)"]}
+        end, change, state = f"end_{name}", f"percent_change_{name}", symbol(notation, name)
+        headers |= {end: ["End ", state], change: [state, " change (%)"]}
         formats |= {end: 5, change: ".2f"}
         for row, each in zip(rows, study, strict=True):
             row[end] = each.solution and each.solution.final_state[name]
@@ -64,13 +58,13 @@ def change_table(study: Study) -> Table:
 
 
 def variation_picture(model: Model, varied: str, studies: Mapping[float, Study]) -> Picture:
-    from models.display.style import line_style, marker_style, panels, shared_legend
+    from models.display.style import axis_label, line_style, marker_style, panels, shared_legend
     from models.display.trajectories import symbol_label
 
     frames = {value: studies[value].to_pandas() for value in sorted(studies)}
     labels = {"objective": "objective"}
     if model.economics:
-        labels["cost"] = plain_label(with_unit("cost", model.economics.cost_unit))
+        labels["cost"] = axis_label("cost", model.economics.cost_unit)
         labels["effect"] = plain_label(model.economics.effect_unit or "burden averted")
     labels |= {"final_time": "final time"} if model.time.free_end else {}
     labels |= {f"end_{name}": f"end {symbol_label(model, name)}" for name in _leading(model)}
@@ -86,7 +80,7 @@ def variation_picture(model: Model, varied: str, studies: Mapping[float, Study])
                 panel.plot(rows["value"], rows[column], label=label, **style)
     part = model.parameters.get(varied) or model.constraints.get(varied) or model.states.get(varied)
     for column, panel in zip(shown, axes, strict=True):
-        panel.set_xlabel(plain_label(with_unit(varied, part.unit if part else "")))
+        panel.set_xlabel(axis_label(varied, part.unit if part else ""))
         panel.set_ylabel(labels[column])
     shared_legend(figure)
     return Picture(

@@ -11,10 +11,13 @@ from models.display.escaping import plain_label
 from models.display.style import (
     COLOURS,
     axis_label,
+    bar_panels,
     line_style,
     marker_style,
+    pages,
     panels,
     shared_legend,
+    signed_bars,
 )
 from models.display.symbols import Notation
 from models.display.trajectories import label_panel, name_label
@@ -91,8 +94,7 @@ def _threshold_axis(panel: Axes, result: Uncertainty) -> None:
 def band_pictures(result: Uncertainty) -> Iterator[Picture]:
     model, bands = result.draws.model, result.draws.bands
     groups = list(bands.groupby(["strategy", "control"], sort=False)) if len(bands) else []
-    for page, first in enumerate(range(0, len(groups), _MOST_PANELS), 1):
-        shown = groups[first : first + _MOST_PANELS]
+    for name, shown in pages("control-bands", groups, _MOST_PANELS):
         figure, axes = panels(len(shown))
         for ((strategy, control), rows), panel in zip(shown, axes, strict=True):
             for sides, colour, label in (
@@ -107,10 +109,9 @@ def band_pictures(result: Uncertainty) -> Iterator[Picture]:
             panel.set_title(plain_label(strategy))
         shared_legend(figure)
         caption = "The optimal controls across the draws, time by time."
-        caption += " Each draw's horizon is stretched to the nominal one." * bool(
-            model.time.free_end
-        )
-        yield Picture("control-bands" + (f"-{page}" if page > 1 else ""), figure, caption)
+        if model.time.free_end:
+            caption += " Each draw's horizon is stretched to the nominal one."
+        yield Picture(name, figure, caption)
 
 
 def correlation_picture(result: Uncertainty, table: pd.DataFrame) -> Picture:
@@ -118,9 +119,7 @@ def correlation_picture(result: Uncertainty, table: pd.DataFrame) -> Picture:
     shown = table.head(_MOST_BARS)
     figure, axes = _bar_panels(result, shown.index, len(shown.columns))
     for (outcome, values), panel in zip(shown.items(), axes, strict=True):
-        colours = [COLOURS[1] if value > 0 else COLOURS[0] for value in values]
-        panel.barh(range(len(shown)), values, 0.7, color=colours)
-        panel.axvline(0, color="black", linewidth=0.6)
+        signed_bars(panel, list(values))
         panel.set_xlim(-1.05, 1.05)
         panel.set_xlabel(f"PRCC with the {outcome}")
     return Picture("prcc", figure, f"Partial rank correlations under {result.focus}.")
@@ -144,12 +143,5 @@ def tornado_picture(result: Uncertainty) -> Picture:
 
 
 def _bar_panels(result: Uncertainty, names: pd.Index, count: int) -> tuple[Figure, list[Axes]]:
-    figure, axes = panels(count, height=0.7 + 0.24 * len(names))
     notation = Notation(result.draws.model)
-    for panel in axes:
-        labels = [name_label(notation, name) if panel is axes[0] else "" for name in names]
-        panel.set_yticks(range(len(names)), labels)
-        panel.tick_params(axis="y", length=0, labelsize=9)
-        panel.spines["left"].set_visible(False)
-        panel.set_ylim(len(names) - 0.4, -0.6)
-    return figure, axes
+    return bar_panels([name_label(notation, name) for name in names], count)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from models.display.symbols import Notation
+from models.display.words import headings
 from models.results.draws import Draws
 from reports.document import Table
 from reports.economics.presentation import standard_table
@@ -19,7 +20,7 @@ _FAILURES_SHOWN = 20
 
 
 def _table(name: str, frame: pd.DataFrame, caption: str, digits: Mapping, **more: Any) -> Table:
-    headers = {key: _HEADERS.get(key, key.replace("_", " ").capitalize()) for key in frame}
+    headers = headings(frame) | _HEADERS
     return Table(name, frame, caption, headers, {**dict.fromkeys(frame, 4), **digits}, **more)
 
 

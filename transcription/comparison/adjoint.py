@@ -4,8 +4,8 @@ import numpy as np
 from sympy import Add
 
 from models.expressions.algebra import TIME, derivative, jacobian
+from models.simulation.replay import sizes_of_states
 from transcription.comparison.course import Course
-from transcription.sweep.answer import sizes_of_states
 from transcription.sweep.schemes import kernel
 
 _SHARE_OF_TERMS = 0.1

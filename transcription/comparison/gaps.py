@@ -6,7 +6,7 @@ import numpy as np
 
 from models.results.comparison import Gaps
 from models.results.solution import Solution
-from transcription.sweep.answer import sizes_of_states
+from models.simulation.replay import sizes_of_states
 from transcription.sweep.hamiltonian import control_sizes
 from transcription.sweep.schemes.kernel import NODES, SHARES
 

@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 from models.errors import InputError, MissingDependencyError, SolveError
+from models.interrupts import interrupts_ignored
 from models.version import installed_version
 
 Result = TypeVar("Result")
@@ -80,7 +81,7 @@ def _local(workers: int) -> Iterator[_Pool]:
     watched, lifeline = context.Pipe(duplex=False)
     executor = futures.ProcessPoolExecutor(workers, context, _prepare_worker, (watched,))
     try:
-        with _interrupts_ignored():  # the workers inherit this, and so start undisturbed
+        with interrupts_ignored():  # the workers inherit this, and so start undisturbed
             probes = [executor.submit(os.getpid) for _ in range(workers)]
         if all(probe.exception() for probe in probes):
             raise SolveError(
@@ -92,16 +93,6 @@ def _local(workers: int) -> Iterator[_Pool]:
         lifeline.close()
         executor.shutdown(cancel_futures=True)
         watched.close()
-
-
-@contextlib.contextmanager
-def _interrupts_ignored() -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            stack.callback(
-                signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN)
-            )
-        yield
 
 
 def _prepare_worker(watched: Connection) -> None:

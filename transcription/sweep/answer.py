@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from models.results.curves import Curves
+from models.simulation.replay import sizes_of_states
 from transcription.sweep.hamiltonian import Points
 from transcription.sweep.iterate import Iterate
 from transcription.sweep.schemes.scheme import KNOTS, by_point
@@ -121,12 +122,6 @@ class Answer:
         errors = _BRIEF * largest * self.scheme.steps / self.problem.span
         errors[-1] = max(errors[-1], _END_WEIGHT * self.end_loss)
         return np.maximum(self.course_errors, errors)
-
-
-def sizes_of_states(largest: np.ndarray) -> np.ndarray:
-    """Each state's largest value, unless that is no more than the others' rounding error."""
-    peak = largest.max() or 1.0
-    return np.where(largest > 1e-12 * peak, largest, peak)
 
 
 def _interpolation_errors(curves: Curves) -> np.ndarray:

@@ -10,7 +10,7 @@ def drawn(count):
     figure, axes = panels(count)
     for panel in axes:
         panel.plot([0, 1], [0, 7e7], label=plain_label(r"_a $\oops{$"), **line_style(5))
-        panel.set_ylabel(axis_label("I_C", "people", "children with active tuberculosis"))
+        panel.set_ylabel(axis_label("children with active tuberculosis, I_C", "people"))
     shared_legend(figure)
     return figure
 

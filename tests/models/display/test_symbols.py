@@ -7,7 +7,7 @@ from latex2mathml.converter import convert
 
 from models import load_model
 from models.display.names import as_typed, distinct_latex, name_latex
-from models.display.symbols import latex
+from models.display.symbols import Notation
 
 AWKWARD = "_ __ _x_ a__b x_1_2 é ñ_é Î ß ø Å ǘ β1 βH αβ Α ς ϑ µ u₁ ℓ ставка 易感 ṣ x̄ ª ﬁ 𝛽 x٣ end"
 
@@ -48,7 +48,7 @@ def test_names_that_would_look_alike_differ():
 )
 def test_expressions_read_as_in_papers(typed, code):
     model = load_model("tb-indonesia")
-    assert latex(model.parse(typed), model) == code
+    assert Notation(model)(model.parse(typed)) == code
 
 
 @pytest.mark.parametrize("name", AWKWARD.split())
