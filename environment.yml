@@ -18,7 +18,7 @@ dependencies:
   - pylatexenc>=2.10
   - pyomo>=6.8
   - rich>=13.7
-  - scipy>=1.13
+  - scipy>=1.16
   - sympy>=1.13
   - threadpoolctl>=3.2
   - tomlkit>=0.13
