@@ -74,6 +74,16 @@ def test_the_tb_age_study(solve, method):
     ]
 
 
+def test_the_summary_keeps_every_key_of_format_1(solve):
+    frozen = ROOT / "tests" / "data" / "formats" / "summary-format-1.json"
+    old = json.loads(frozen.read_text(encoding="utf-8"))
+    assert solve(old["model_file"]).exit_code == 0
+    assert old.keys() <= summary().keys()
+    for before, now in zip(old["strategies"], summary()["strategies"], strict=True):
+        assert before.keys() <= now.keys()
+        assert now["objective"] == pytest.approx(before["objective"], rel=2e-6)
+
+
 def test_a_uniform_mesh_says_how_good_it_is(solve):
     result = solve("tb-age", "--strategy", "u1,u2", "--elements", "100")
     last = summary()["strategies"][-1]

@@ -1,17 +1,20 @@
-"""A model file saved under format 1 means the same in every release."""
+"""A model or result saved under format 1 means the same in every release."""
 
+import json
 import math
 from pathlib import Path
 
 import pytest
 
-from models import load_model
+from models import load_model, parse_model, simulate
 from models.limits import limits_of
+
+FORMATS = Path(__file__).parents[2] / "data" / "formats"
 
 
 @pytest.fixture(scope="module")
 def model():
-    return load_model(Path(__file__).parents[2] / "data" / "formats" / "model-format-1.toml")
+    return load_model(FORMATS / "model-format-1.toml")
 
 
 def test_texts(model):
@@ -89,3 +92,18 @@ def test_a_free_final_time_and_one_discount_rate(load, sir):
     model = load(f'{text}[economics]\ncost = "u"\nburden = "I"\ndiscount = 0.5')
     assert model.end_range == (10, 200)
     assert model.economics.cost_discount == model.economics.burden_discount == 0.5
+
+
+def test_a_saved_fit_holds_its_estimates():
+    fitted = load_model(FORMATS / "fitted-format-1.toml")
+    assert fitted.values == pytest.approx({"k": 0.5, "c": 1}, rel=1e-6)
+    assert fitted.initial_state == pytest.approx([8], rel=1e-6)
+
+
+def test_a_saved_summary_holds_the_model_with_the_values_that_were_set():
+    saved = json.loads((FORMATS / "summary-format-1.json").read_text(encoding="utf-8"))
+    model = parse_model(saved["model_file"], saved["model"])
+    assert (saved["format"], model.values["c"]) == (1, 40)
+    baseline = saved["strategies"][0]
+    assert baseline["name"] == "none"
+    assert simulate(model)["x"].iloc[-1] == pytest.approx(baseline["final_state"]["x"], rel=1e-7)
