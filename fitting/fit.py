@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from reports import cli
+from reports.progress import show_progress
 
 _Range = tuple[float | None, float | None]
 
@@ -24,7 +25,7 @@ def _ranges(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> di
 
 
 @cli.command
-@click.argument("model")
+@cli.model_argument
 @click.argument("data", type=click.Path(path_type=Path, readable=False))
 @click.option("--time", required=True, metavar="COLUMN", help="The column of times or dates.")
 @click.option(
@@ -104,20 +105,13 @@ def _ranges(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> di
     metavar="N",
     help="Also refit N simulated data sets, and write bootstrap.csv.",
 )
-@click.option(
-    "--seed",
-    type=click.IntRange(0),
-    default=0,
-    show_default=True,
-    metavar="S",
-    help="The seed of the starting points and the bootstrap.",
-)
+@cli.seed_option("the starting points and the bootstrap")
 @cli.set_option
 @cli.reader_options()
 @cli.no_figures_option
 @cli.out_option
 def main(
-    model: str,
+    source: str,
     data: Path,
     settings: dict[str, str],
     reading: dict[str, Any],
@@ -125,7 +119,7 @@ def main(
     out: Path | None,
     **options: Any,
 ) -> None:
-    """Fit MODEL, a bundled name or a file, to DATA, a CSV or xlsx file.
+    """Fit MODEL, a bundled study or a model file, to DATA, a CSV or xlsx file.
 
     It writes the estimates with their intervals, and fitted.toml: the model with the estimates in
     it, which every other command accepts.
@@ -135,20 +129,20 @@ def main(
     from reports.calibration import fit_report, write_fit
     from reports.document import print_report
     from reports.output import ResultsFolder
-    from reports.statement import model_inputs
+    from reports.record import model_inputs
 
-    loaded = load_model(model).with_values(settings)
-    path = out or cli.default_folder(loaded.name, "fit")
-    with ResultsFolder(path, "fit", [model, data]) as folder:
-        with cli.progress("Steps of the fit") as advance:
+    model = load_model(source).with_values(settings)
+    path = out or cli.default_folder(model.name, "fit")
+    with ResultsFolder(path, "fit", [source, data]) as folder:
+        with show_progress("Steps of the fit") as advance:
             fit = fit_model(
-                loaded, data, reading=reading, progress=lambda note: advance(note=note), **options
+                model, data, reading=reading, progress=lambda note: advance(note=note), **options
             )
-        inputs = {**model_inputs(loaded), "data": data, **_given(options | reading)}
-        report = fit_report(fit, inputs, not no_figures)
+        inputs = {**model_inputs(model), "data": data, **_given(options | reading)}
+        report = fit_report(fit, inputs, figures=not no_figures)
         write_fit(folder, fit, report)
     print_report(report)
-    cli.say(f"Saved in {folder.path}")
+    cli.finish(folder.path)
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:

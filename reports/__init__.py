@@ -8,6 +8,7 @@ prepare_command(__name__)
 
 if TYPE_CHECKING:
     from reports.document import Report
+    from reports.dynamics import analysis_report
     from reports.economics import Accuracy, CostEffectiveness, icer_table, outcomes_of
     from reports.output import ResultsFolder
     from reports.strategies import cost_effectiveness, study_report
@@ -19,6 +20,7 @@ __all__ = [
     "Report",
     "ResultsFolder",
     "Uncertainty",
+    "analysis_report",
     "cost_effectiveness",
     "icer_table",
     "outcomes_of",
@@ -31,9 +33,10 @@ __getattr__ = lazy_exports(
         "Report": "reports.document",
         "ResultsFolder": "reports.output",
         "Uncertainty": "reports.uncertainty",
+        "analysis_report": "reports.dynamics",
         "cost_effectiveness": "reports.strategies",
-        "study_report": "reports.strategies",
         "icer_table": "reports.economics",
         "outcomes_of": "reports.economics",
+        "study_report": "reports.strategies",
     }
 )

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from reports import cli
+from reports.progress import show_progress
 
 
 def _names(_: click.Context, __: click.Parameter, given: str | None) -> list[str]:
@@ -12,7 +13,7 @@ def _names(_: click.Context, __: click.Parameter, given: str | None) -> list[str
 
 
 @cli.command
-@click.argument("source", metavar="MODEL")
+@cli.model_argument
 @click.option(
     "--parameter",
     metavar="NAME",
@@ -37,8 +38,8 @@ def main(
     no_figures: bool,
     out: Path | None,
 ) -> None:
-    """R0, its sensitivity, the equilibria and the optimality system of MODEL, a bundled name or a
-    model file. The controls are at their off values.
+    """R0, its sensitivity, the equilibria and the optimality system of MODEL, a bundled study or
+    a model file. The controls are at their off values. report.html has more than is printed.
     """
     from models import load_model
     from models.analysis import analyse
@@ -48,15 +49,15 @@ def main(
 
     model = load_model(source).with_values(settings)
     path = out or cli.default_folder(model.name, "analysis")
-    with ResultsFolder(path, "analysis", [source]) as folder, cli.progress("Analysing") as advance:
+    with ResultsFolder(path, "analysis", [source]) as folder, show_progress("Analysing") as advance:
         analysis = analyse(
             model, parameter=parameter, phase=phase, progress=lambda stage: advance(note=stage)
         )
-        advance(note="report")
+        advance(note="writing the report")
         report = analysis_report(analysis, figures=not no_figures)
         write_analysis(folder, analysis, report)
     print_blocks([*report.opening(), *summary_blocks(analysis)])
-    cli.say(f"Saved in {folder.path}; report.html has the rest.")
+    cli.finish(folder.path)
 
 
 if __name__ == "__main__":

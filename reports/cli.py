@@ -1,22 +1,18 @@
-"""What the commands share: error handling, options and progress. It imports nothing heavy."""
+"""What the commands share: error handling and options. It imports nothing heavy."""
 
-import contextlib
 import functools
 import io
 import math
 import os
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from models.errors import EpicontrolError
+from models.errors import EpicontrolError, SolveError
 from reports.output.names import safe_file_name
-
-_SECONDS_BETWEEN_LINES = 5.0
 
 
 def command(function: Callable[..., Any]) -> click.Command:
@@ -82,6 +78,8 @@ def _assignments(_: click.Context, __: click.Parameter, given: tuple[str, ...]) 
     return values
 
 
+model_argument = click.argument("source", metavar="MODEL")
+
 out_option = click.option(
     "--out",
     type=click.Path(path_type=Path, readable=False),
@@ -103,6 +101,17 @@ wtp_option = click.option(
     help="Name the best strategy at this willingness to pay per unit of effect.",
 )
 no_figures_option = click.option("--no-figures", is_flag=True, help="Draw no figures (quicker).")
+
+
+def seed_option(of: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    return click.option(
+        "--seed",
+        type=click.IntRange(0),
+        default=0,
+        show_default=True,
+        metavar="S",
+        help=f"The seed of {of}.",
+    )
 
 
 _READER_OPTIONS = (
@@ -143,44 +152,8 @@ def default_folder(name: str, command: str) -> Path:
     return Path("results") / safe_file_name(name) / command
 
 
-@contextlib.contextmanager
-def progress(description: str, total: int | None = None) -> Iterator[Callable[..., None]]:
-    """Show progress on stderr. Yields the function `advance(steps=1, note="", total=None)`."""
-    display = _bar if sys.stderr.isatty() else _plain_lines
-    with display(description, total) as advance:
-        yield advance
-
-
-@contextlib.contextmanager
-def _bar(description: str, total: int | None) -> Iterator[Callable[..., None]]:
-    from rich import progress as bars
-    from rich.console import Console
-
-    columns = (
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        bars.TimeElapsedColumn(),
-        bars.TextColumn("{task.fields[note]}", markup=False),
-    )
-    console = Console(stderr=True)
-    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(description, total=total, note="")
-        yield lambda steps=1, note="", total=None: bar.update(
-            task, advance=steps, note=note, total=total
-        )
-
-
-@contextlib.contextmanager
-def _plain_lines(description: str, total: int | None) -> Iterator[Callable[..., None]]:
-    done, goal, last_line = 0, total, time.monotonic()
-
-    def advance(steps: int = 1, note: str = "", total: int | None = None) -> None:
-        nonlocal done, goal, last_line
-        done, goal = done + steps, total or goal
-        if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
-            last_line = time.monotonic()
-            count = f"{done} of {goal}" if goal else str(done)
-            say(f"{description}: {count}" + (f" ({note})" if note else ""), err=True)
-
-    yield advance
+def finish(folder: Path, failures: Sequence[str] = ()) -> None:
+    """Say where the results are, and exit with status 1 if any part has no trustworthy answer."""
+    say(f"Saved in {folder}")
+    if failures:
+        raise SolveError("\n".join(failures))

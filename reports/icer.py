@@ -59,7 +59,7 @@ def main(
         economics.write_economics(folder, result)
         folder.write_report(report)
     print_report(report)
-    cli.say(f"Saved in {folder.path}")
+    cli.finish(folder.path)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
 """The model as it was read: equations, values and assumptions."""
 
-import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -24,16 +22,6 @@ from reports.document import (
 )
 
 R0_MATH = Math(R0, "R0")
-
-
-def model_inputs(model: Model) -> dict[str, Any]:
-    """What identifies the model among a result's inputs."""
-    origin = model.origin
-    return {
-        "model": origin.label,
-        "sha256": hashlib.sha256(origin.text.encode()).hexdigest(),
-        "set": {".".join(path[1:]).removesuffix(".value"): x for path, x in origin.changes},
-    }
 
 
 def symbol(notation: Notation, name: str) -> Math:

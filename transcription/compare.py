@@ -4,15 +4,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import click
-
-from models.errors import SolveError
 from reports import cli
+from reports.progress import show_progress
 from transcription import options
 
 
 @cli.command
-@click.argument("source", metavar="MODEL")
+@cli.model_argument
 @options.strategy_options
 @options.accuracy_options
 @options.starts_option
@@ -48,7 +46,7 @@ def main(
     path = out or cli.default_folder(model.name, "compare")
     with ResultsFolder(path, "compare", [source]) as folder:
         comparisons = []
-        with cli.progress("Comparing", len(chosen)) as advance:
+        with show_progress("Comparing", len(chosen)) as advance:
             for strategy in chosen:
                 comparisons.append(
                     compare_methods(model, strategy, progress=partial(advance, 0), **solving)
@@ -58,7 +56,6 @@ def main(
             report = comparison_report(comparisons, solving, figures=not no_figures)
             write_comparison(folder, comparisons, report)
     print_report(report)
-    cli.say(f"Saved in {folder.path}")
     # Doing nothing often breaks a constraint, which is no fault in a baseline nobody asked for.
     unconfirmed = [
         each.strategy.name
@@ -68,8 +65,8 @@ def main(
             each.verdict == Verdict.INFEASIBLE and is_implied(model, each.strategy, strategies)
         )
     ]
-    if unconfirmed:
-        raise SolveError(f"There is no confirmed answer for {', '.join(unconfirmed)}.")
+    failure = f"There is no confirmed answer for {', '.join(unconfirmed)}."
+    cli.finish(folder.path, [failure] if unconfirmed else [])
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from models.errors import InputError
 from reports.cli import FiniteFloat
 from transcription.arguments import (
     LOOSEST_TOLERANCE,
+    METHODS,
     MOST_ELEMENTS,
     MOST_STARTS,
     TIGHTEST_TOLERANCE,
@@ -44,6 +45,14 @@ def strategy_options(function: Command) -> Command:
     )(function)
 
 
+method_option = click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default="direct",
+    show_default=True,
+    help="Collocation with IPOPT, or the forward-backward sweep.",
+)
+
 tolerance_option = click.option(
     "--tolerance",
     type=FiniteFloat(min=TIGHTEST_TOLERANCE, max=LOOSEST_TOLERANCE),
@@ -68,6 +77,7 @@ starts_option = click.option(
     "--starts",
     type=click.IntRange(1, MOST_STARTS),
     default=1,
+    show_default=True,
     metavar="N",
     help="Start the direct method from N points, to find other local optima.",
 )

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from models.errors import SolveError
 from reports import cli
-from transcription.arguments import METHODS
+from reports.progress import show_progress
+from transcription import options
 from transcription.reproduction.papers import paper_files
 
 
@@ -19,7 +19,7 @@ from transcription.reproduction.papers import paper_files
     type=click.Choice(list(paper_files())),
     help="Check only this paper. Repeatable.  [default: all]",
 )
-@click.option("--method", type=click.Choice(METHODS), default="direct", show_default=True)
+@options.method_option
 @cli.out_option
 def main(names: tuple[str, ...], method: str, out: Path | None) -> None:
     """Recompute the numbers and rankings that the papers behind the bundled studies print.
@@ -37,7 +37,7 @@ def main(names: tuple[str, ...], method: str, out: Path | None) -> None:
     papers = [read_paper(files[name]) for name in dict.fromkeys(names or files)]
     solves = sum(len(strategies) for paper in papers for strategies in paper.plan.values())
     with ResultsFolder(out or Path("results", "reproduce"), "reproduce") as folder:
-        with cli.progress("Solving", solves) as advance:
+        with show_progress("Solving", solves) as advance:
             results = [
                 reproduce(
                     paper, cost_effectiveness, method=method, progress=_about(paper.name, advance)
@@ -49,9 +49,7 @@ def main(names: tuple[str, ...], method: str, out: Path | None) -> None:
         write_reproduction(folder, results, report)
     print_report(report)
     print_blocks([Paragraph(report.finding)])  # the opening has scrolled away
-    cli.say(f"Saved in {folder.path}")
-    if failures := [f"{each.name}: {failure}" for each in results for failure in each.failures]:
-        raise SolveError("\n".join(failures))
+    cli.finish(folder.path, [f"{each.name}: {text}" for each in results for text in each.failures])
 
 
 def _about(paper: str, advance: Callable[..., None]) -> Callable[..., None]:

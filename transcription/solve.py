@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from models.errors import InputError, SolveError
+from models.errors import InputError
 from models.library import STARTER, bundled_models
 from reports import cli
+from reports.progress import show_progress
 from transcription import options
-from transcription.arguments import METHODS
 
 
 def _list_studies(context: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -32,7 +32,7 @@ def _write_starter(path: Path) -> None:
 
 @cli.command
 @click.argument("source", metavar="MODEL", required=False)
-@click.option("--method", type=click.Choice(METHODS), default="direct", show_default=True)
+@options.method_option
 @options.strategy_options
 @options.vary_option
 @cli.set_option
@@ -92,7 +92,7 @@ def _solve(
     path = out or cli.default_folder(model.name, "solve")
     with (
         ResultsFolder(path, "solve", [source]) as folder,
-        cli.progress("Solving", len(chosen) * len(variants)) as advance,
+        show_progress("Solving", len(chosen) * len(variants)) as advance,
     ):
         studies = {
             value: solve_study(
@@ -110,9 +110,7 @@ def _solve(
         shown = Presentation(model, studies, varied, inputs, wtp, not no_figures)
         shown.write(folder)
     shown.print()
-    cli.say(f"Saved in {folder.path}")
-    if shown.failures:
-        raise SolveError("\n".join(shown.failures))
+    cli.finish(folder.path, shown.failures)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from models.errors import SolveError
 from reports import cli
+from reports.progress import show_progress
 from transcription import options
 from transcription.arguments import MOST_SAMPLES, MOST_WORKERS, POLICIES, SAMPLERS
 
@@ -20,7 +20,7 @@ def _cores() -> int:
 
 
 @cli.command
-@click.argument("source", metavar="MODEL")
+@cli.model_argument
 @click.option(
     "--samples",
     type=click.IntRange(1, MOST_SAMPLES),
@@ -29,7 +29,7 @@ def _cores() -> int:
     metavar="N",
     help="The number of draws.",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, metavar="S")
+@cli.seed_option("the draws")
 @click.option(
     "--sampler",
     type=click.Choice(SAMPLERS),
@@ -99,7 +99,7 @@ def main(
     path = out or cli.default_folder(model.name, "uncertainty")
     with (
         ResultsFolder(path, "uncertainty", [source, joint or source]) as folder,
-        cli.progress("Draws") as advance,
+        show_progress("Draws") as advance,
     ):
         try:
             draws = solve_draws(
@@ -120,9 +120,7 @@ def main(
         shown = Presentation(Uncertainty(draws, wtp), {"draws": joint}, not no_figures)
         shown.write(folder)
     shown.print()
-    cli.say(f"Saved in {folder.path}")
-    if shown.failures:
-        raise SolveError("\n".join(shown.failures))
+    cli.finish(folder.path, shown.failures)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from models.results.fit import Fit
 from reports.calibration import tables
 from reports.document import Report
+from reports.record import record
 
 if TYPE_CHECKING:
     from reports.output import ResultsFolder
@@ -12,16 +13,16 @@ if TYPE_CHECKING:
 _MARK = "# fitted: "
 
 
-def write_fit(out: "ResultsFolder", fit: Fit, report: Report) -> None:
-    out.write_json("fit.json", _summary(fit) | dict(report.provenance))
-    out.write_text("fitted.toml", _fitted_toml(fit))
-    out.write_csv("estimates.csv", fit.to_pandas())
-    out.write_csv("residuals.csv", fit.residuals())
+def write_fit(folder: "ResultsFolder", fit: Fit, report: Report) -> None:
+    folder.write_json("fit.json", record(fit.model, report, _summary(fit)))
+    folder.write_text("fitted.toml", _fitted_toml(fit))
+    folder.write_csv("estimates.csv", fit.to_pandas())
+    folder.write_csv("residuals.csv", fit.residuals())
     if fit.draws is not None:
-        out.write_csv("bootstrap.csv", fit.bootstrap())
-    out.write_table(tables.estimates_table(fit))
-    out.write_table(tables.series_table(fit))
-    out.write_report(report)
+        folder.write_csv("bootstrap.csv", fit.bootstrap())
+    folder.write_table(tables.estimates_table(fit))
+    folder.write_table(tables.series_table(fit))
+    folder.write_report(report)
 
 
 def _summary(fit: Fit) -> dict[str, Any]:
@@ -37,8 +38,6 @@ def _summary(fit: Fit) -> dict[str, Any]:
     ]
     resampled = {each.name: each.bootstrap for each in fit.parameters}
     return {
-        "format": 1,
-        "model": fit.model.name,
         "estimates": fit.estimates,
         "intervals": fit.intervals,
         "loss": fit.loss,

@@ -20,7 +20,7 @@ from reports.document import (
     provenance,
 )
 from reports.output import ResultsFolder, unique_file_names
-from reports.statement import model_inputs
+from reports.record import model_inputs, record
 
 _MOST_FIGURES = 8
 _FINDINGS = {
@@ -63,9 +63,8 @@ def write_comparison(
     if len(conditions := tables.principle_frame(comparisons)):
         folder.write_csv("maximum-principle.csv", conditions)
         folder.write_table(tables.principle_table(comparisons))
-    strategies = [_details(each) for each in comparisons]
-    content = {"format": 1, "model": comparisons[0].model.name, **report.provenance}
-    folder.write_json("comparison.json", content | {"strategies": strategies})
+    results = {"strategies": [_details(each) for each in comparisons]}
+    folder.write_json("comparison.json", record(comparisons[0].model, report, results))
     folder.write_report(report)
 
 

@@ -15,11 +15,12 @@ from reports.document import Report, Table
 from reports.dynamics.equilibria import labels_of
 from reports.dynamics.reproduction import sensitivity_frame
 from reports.output import ResultsFolder
+from reports.record import record
 
 
 def write_analysis(folder: ResultsFolder, analysis: Analysis, report: Report) -> None:
     """`analysis.json`, the tables as CSV and LaTeX, the figures and the report."""
-    folder.write_json("analysis.json", {**_content(analysis), **report.provenance})
+    folder.write_json("analysis.json", record(analysis.model, report, _content(analysis)))
     for name, frame in _frames(analysis).items():
         folder.write_csv(f"{name}.csv", frame)
     for block in report.blocks:
@@ -31,8 +32,6 @@ def write_analysis(folder: ResultsFolder, analysis: Analysis, report: Report) ->
 def _content(analysis: Analysis) -> dict[str, Any]:
     generation, formulas, found = analysis.generation, analysis.closed_form, analysis.equilibria
     content = {
-        "format": 1,
-        "model": analysis.model.name,
         "r0": analysis.r0,
         "sensitivity": {} if analysis.frozen else analysis.sensitivity,
         "disease_free": analysis.disease_free,
@@ -87,9 +86,9 @@ def _frames(analysis: Analysis) -> dict[str, pd.DataFrame]:
     if analysis.sensitivities:
         frames["sensitivity"] = sensitivity_frame(analysis)
     if analysis.generation is not None:
-        frames["next_generation"] = _entries(analysis.generation)
+        frames["next-generation"] = _entries(analysis.generation)
     if analysis.frozen:
-        frames["frozen_r0"] = pd.DataFrame(analysis.frozen, columns=["t", "frozen_r0"])
+        frames["frozen-r0"] = pd.DataFrame(analysis.frozen, columns=["t", "frozen_r0"])
     if found:
         frames["equilibria"] = analysis.to_pandas()
         pairs = zip(labels_of(found), found, strict=True)

@@ -7,7 +7,8 @@ from models.analysis.notation import analysis_notation
 from models.analysis.study import Analysis
 from reports.document import Block, Math, Note, Report, number_text, provenance
 from reports.dynamics import equilibria, optimality, reproduction
-from reports.statement import R0_MATH, model_inputs, model_section
+from reports.record import model_inputs
+from reports.statement import R0_MATH, model_section
 
 _MOST_STATES_IN_TERMINAL = 12
 

@@ -22,8 +22,8 @@ from reports.document import (
 )
 from reports.economics import CostEffectiveness, economics_section
 from reports.economics.presentation import standard_table, stepwise_table
-from reports.output import safe_file_name, unique_file_names
-from reports.statement import model_inputs, model_section, problem_section
+from reports.record import model_inputs, record
+from reports.statement import model_section, problem_section
 from reports.strategies import summary, tables, variation
 from reports.strategies.economics import cost_effectiveness
 
@@ -194,25 +194,13 @@ class Presentation:
         for table in self._tables.values():
             folder.write_csv(f"{table.name}.csv", table.frame)
             folder.write_table(table)
-        entries = []
-        for value, study in self.studies.items():
-            place = "trajectories/" + (
-                f"{safe_file_name(f'{self.varied}={value:.10g}')}/" if self.varied else ""
-            )
-            names = unique_file_names(each.name for each in study)
-            for each in study:
-                record = summary.entry(each, study.method)
-                record |= {"varied": {self.varied: value}} if self.varied else {}
-                if each.solution is not None:
-                    record["trajectory"] = f"{place}{names[each.name]}.csv"
-                    folder.write_csv(record["trajectory"], each.solution.to_pandas())
-                    for rank, other in enumerate(each.solution.alternatives, 2):
-                        name = f"{place}local-optimum-{rank}/{names[each.name]}.csv"
-                        folder.write_csv(name, other.to_pandas())
-                entries.append(record)
-        content = {"format": summary.FORMAT, "model": self.model.name, **self.report.provenance}
+        results: dict[str, Any] = {}
         if self.wtp is not None and self.varied is None and self._economics:
-            content["best_at_wtp"] = next(iter(self._economics.values())).best
-        content |= {"strategies": entries, "model_file": self.model.to_toml()}
-        folder.write_json("summary.json", content)
+            results["best_at_wtp"] = next(iter(self._economics.values())).best
+        results["strategies"] = [
+            entry
+            for value, study in self.studies.items()
+            for entry in summary.write_study(folder, study, self.varied, value)
+        ]
+        folder.write_json("summary.json", record(self.model, self.report, results))
         folder.write_report(self.report)

@@ -19,14 +19,14 @@ from reports.document import (
     provenance,
 )
 from reports.economics import economics_section
-from reports.statement import model_inputs, model_section
+from reports.record import model_inputs, record
+from reports.statement import model_section
 from reports.uncertainty import tables
 from reports.uncertainty.assessment import Uncertainty
 
 if TYPE_CHECKING:
     from reports.output import ResultsFolder
 
-FORMAT = 1
 
 _QUESTIONS = {
     "reoptimise": "The controls were re-optimised for each draw, as if its values would be known "
@@ -198,9 +198,8 @@ class Presentation:
                 folder.write_csv(f"{name}.csv", frame)
         for table in self._tables.values():
             folder.write_table(table)
-        content = {"format": FORMAT, "model": draws.model.name, **self.report.provenance}
-        content |= {"policy": draws.policy, "draws": len(draws.design.values)}
+        content: dict[str, Any] = {"policy": draws.policy, "draws": len(draws.design.values)}
         content |= {"complete_draws": result.count, "failed_draws": draws.failures["draw"].unique()}
         content |= {"retried_cold": draws.outcomes["retried_cold"].sum(), "failures": self.failures}
-        folder.write_json("uncertainty.json", content | {"model_file": draws.model.to_toml()})
+        folder.write_json("uncertainty.json", record(draws.model, self.report, content))
         folder.write_report(self.report)

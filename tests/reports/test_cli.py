@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 from models.errors import InputError, SolveError
 from reports import cli
+from reports.progress import show_progress
 
 
 @pytest.mark.parametrize(
@@ -40,8 +41,8 @@ def test_set_option():
 
 
 def test_progress_in_a_log_is_plain_lines(capsys, monkeypatch):
-    monkeypatch.setattr(cli, "_SECONDS_BETWEEN_LINES", 0)
-    with cli.progress("Solving", 2) as advance:
+    monkeypatch.setattr("reports.progress._SECONDS_BETWEEN_LINES", 0)
+    with show_progress("Solving", 2) as advance:
         advance(note="u1")
     assert capsys.readouterr() == ("", "Solving: 1 of 2 (u1)\n")
 
