@@ -65,28 +65,27 @@ class DataTable:
         place = f"{self.origin}, {self._source.row_word} {self._lines[self._kept[row]]}"
         return f"{place}, column '{column}'" if column else place
 
-    def find(self, name: str, aliases: Iterable[str] = ()) -> str | None:
+    def find(self, name: str) -> str | None:
         """The file's spelling of a column, whatever its case, spacing or bracketed unit."""
         spellings: list[Callable[[str], str]] = [
             str,
             name_key,
             lambda n: name_key(split_unit(n)[0]),
         ]
-        for wanted in (name, *aliases):
-            for spelt, target in zip(spellings, (wanted, *[name_key(wanted)] * 2), strict=True):
-                found = [each for each in self.names if spelt(each) == target]
-                if len(found) > 1:
-                    raise InputError(
-                        f"{self.origin}: '{wanted}' matches more than one column "
-                        f"({', '.join(found)}). Give one's full name, or rename the others."
-                    )
-                if found:
-                    return found[0]
+        for spelt, target in zip(spellings, (name, *[name_key(name)] * 2), strict=True):
+            found = [each for each in self.names if spelt(each) == target]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.origin}: '{name}' matches more than one column "
+                    f"({', '.join(found)}). Give one's full name, or rename the others."
+                )
+            if found:
+                return found[0]
         return None
 
-    def column(self, name: str, aliases: Iterable[str] = ()) -> str:
+    def column(self, name: str) -> str:
         """As `find`, but a column that is not there is an error."""
-        if found := self.find(name, aliases):
+        if found := self.find(name):
             return found
         raise InputError(f"{self.origin}: there is no column '{name}'. {suggest(name, self.names)}")
 
