@@ -10,6 +10,7 @@ from fitting.estimation.unknowns import Unknowns
 from models.errors import SolveError
 from models.expressions.algebra import TIME, derivative, jacobian, names_in, substitute
 from models.expressions.compiler import Function, compile_function
+from models.simulation.dwindling import trough_depths
 from models.simulation.forcing import landmarks_of
 from models.simulation.integration import default_scale, integrate
 
@@ -44,6 +45,7 @@ class System:
         self._rates = [self.written_out(rate) for rate in rates]
         self._tangents = [self._tangent(rates, symbol) for symbol in self.symbols]
         self.scale = default_scale(model.initial_state)
+        self._depths = trough_depths(model)
         self.most_calls = np.inf
         self.calls = 0
 
@@ -113,6 +115,10 @@ class System:
         )
         scale = np.r_[self.scale, np.full(self.integrals, self.scale.min())]
         factors = [1.0, *(_SENSITIVITY_SLACK / size for size in sizes.values())]
+        scales = np.outer(factors, scale)
+        if order == 1:  # a state that a trial starts at zero has no relative error to follow
+            states = len(self.scale)
+            scales[0, :states] *= np.where(initial[:states] > 0, self._depths, 1)
         rationed = self._rationed(field)
         with np.errstate(all="ignore"):
             path = integrate(
@@ -123,7 +129,7 @@ class System:
                 order=order,
                 integrals=blocks * self.integrals,
                 tolerance=tolerance,
-                scale=np.outer(factors, scale).ravel()[layout],
+                scale=scales.ravel()[layout],
             )
         return path.T[np.argsort(layout)].reshape(blocks, count, -1)
 

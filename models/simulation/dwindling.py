@@ -13,6 +13,7 @@ Group = tuple[int, ...]
 
 _SAMPLES = 32
 _TINY = 1e-100
+_DWINDLED = 1e-40
 
 
 @lru_cache(maxsize=16)
@@ -46,6 +47,14 @@ def dwindling_groups(model: Model) -> tuple[Group, ...]:
             groups.append(tuple(np.flatnonzero(group).tolist()))
         remaining &= ~group
     return tuple(groups)
+
+
+def trough_depths(model: Model) -> np.ndarray:
+    """The share of its usual scale down to which an integrator must follow each state."""
+    initial, depths = model.initial_state, np.ones(len(model.states))
+    for group in dwindling_groups(model) if model.order == 1 else ():
+        depths[list(group)] = np.where(initial[list(group)] > 0, _DWINDLED, 1)
+    return depths
 
 
 class _Probe:

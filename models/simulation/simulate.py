@@ -12,7 +12,7 @@ from models.errors import InputError, suggest
 from models.expressions.compiler import Function
 from models.model import Model
 from models.results.curves import Curves
-from models.simulation.dwindling import dwindling_groups
+from models.simulation.dwindling import trough_depths
 from models.simulation.forcing import landmarks
 from models.simulation.integration import Field, default_scale, integrate
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_RESTARTS = 300
-_DWINDLED = 1e-40
 
 
 def simulate(
@@ -71,9 +70,6 @@ def follow(
     ]
     opening = np.abs(pieces[0][1](model.start, initial.tolist()))[len(initial) :]
     totals = np.where(opening > 0, opening, 1e-2) * (edges[-1] - edges[0])
-    scale = default_scale(initial)
-    for group in dwindling_groups(model) if model.order == 1 else ():
-        scale[list(group)] *= np.where(initial[list(group)] > 0, _DWINDLED, 1)
     return integrate(
         pieces,
         model.start,
@@ -82,7 +78,7 @@ def follow(
         order=model.order,
         integrals=len(integrands),
         tolerance=tolerance,
-        scale=np.r_[scale, totals],
+        scale=np.r_[default_scale(initial) * trough_depths(model), totals],
     )
 
 

@@ -99,6 +99,14 @@ def test_a_very_short_pulse_is_not_stepped_over_wherever_the_unknowns_put_it(obs
         assert found.predict(np.array([5, when]), 1e-9) == pytest.approx(5 * (when < T), abs=1e-5)
 
 
+def test_infection_is_followed_through_a_deep_trough():
+    model = build_model(
+        time={"end": 4}, parameters={"a": 40}, states={"I": 1}, equations={"I": "a*(t - 2)*I"}
+    )
+    mean, _ = linearised(predictor(model, ["a"], "I*exp(80*t - 20*t^2)=y"))
+    assert mean == pytest.approx(np.ones(5), rel=1e-3)
+
+
 def test_default_bounds():
     model = build_model(
         time={"order": "q"},
