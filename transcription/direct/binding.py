@@ -21,8 +21,9 @@ def _report(problem: Problem, answer: Answer, side: Side) -> ConstraintReport:
     near = size * max(10 * problem.tolerance, 3 * answer.check.constraint_gap)
     touches = abs(value - bound) <= near
     # A state that merely starts at its limit, or dies away towards it, is not held back by it.
-    priced = abs(price) * size > 1e-8 * answer.check.objective_size
-    binds = problem.has_choice and touches and (priced or side.side == "equals")
+    worth = abs(price) * size / answer.check.objective_size
+    # On a coarse fixed mesh, the replay may stop well short of a limit that the NLP is held by.
+    binds = problem.has_choice and (side.side == "equals" or worth > (1e-8 if touches else 1e-5))
     intervals: tuple[tuple[float, float], ...] = ()
     if binds and side.kind == "path":
         slack = np.abs(run.course(limit).ravel() - bound)

@@ -20,7 +20,7 @@ from transcription.direct.iterate import Layout
 from transcription.direct.problem import Problem
 from transcription.direct.scaling import measure
 from transcription.direct.sharing import transcript_for
-from transcription.direct.solver import as_solution, solve_direct
+from transcription.direct.solver import ONE_AT_A_TIME, as_solution, solve_direct
 
 _TOLERANCE = 1e-3  # of the independent check
 
@@ -64,7 +64,8 @@ class PyomoProblem:
         but the mesh is not refined, and added constraints hold only where they were imposed.
         """
         began, problem, bridge = time.perf_counter(), self._problem, Bridge(self.pyomo)
-        result = bridge.solve(options)
+        with ONE_AT_A_TIME:
+            result = bridge.solve(options)
         if not result.converged:
             raise (InfeasibleError if result.infeasible else SolveError)(
                 f"{problem.place}: IPOPT {result.message}. Check what was added to the Pyomo "

@@ -31,7 +31,7 @@ from transcription.direct.search import Search
 Start = TypeVar("Start")
 
 # Pyomo models are shared between solves, and MUMPS is not thread-safe.
-_ONE_AT_A_TIME = threading.RLock()
+ONE_AT_A_TIME = threading.RLock()
 
 
 def solve_direct(
@@ -61,7 +61,7 @@ def solve_direct(
         check_count("For a Caputo model, elements", elements, MOST_FRACTIONAL_ELEMENTS)
     require_cyipopt()
     problem = Problem(model, find_strategy(model, strategy), tolerance)
-    with _ONE_AT_A_TIME:
+    with ONE_AT_A_TIME:
         infeasibility.check_what_cannot_change(problem)
         search = Search(problem, elements, progress)
         if starts == 1 or not problem.has_choice:

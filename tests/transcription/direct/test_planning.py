@@ -35,6 +35,14 @@ def test_a_shadow_price_is_the_slope_of_the_optimum(sir, kind):
     assert report.shadow_price == pytest.approx((up - down) / (0.004 * limit), rel=0.01)
 
 
+@pytest.mark.parametrize("elements", [6, 7, 8])
+def test_a_limit_binds_on_a_coarse_mesh_whichever_side_the_replay_lands(sir, elements):
+    model = sir(constraints={"cap": BINDING["integral"]}, objective={"running": "I + 10*c*u^2"})
+    [coarse], [fine] = (solve_direct(model, elements=n).constraints for n in (elements, None))
+    assert coarse.binds
+    assert coarse.shadow_price == pytest.approx(fine.shadow_price, rel=0.02)
+
+
 def test_a_slack_constraint_has_no_price_and_changes_nothing(sir):
     solution = solve_direct(sir(constraints={"beds": {"path": "I", "max": 500}}))
     assert (solution.constraints[0].binds, solution.constraints[0].shadow_price) == (False, 0)
