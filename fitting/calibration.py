@@ -23,7 +23,7 @@ from fitting.intervals.assessment import Assessment, assess
 from fitting.intervals.bands import fitted_series
 from fitting.intervals.reproduction import r0_function
 from models.errors import InputError, SolveError
-from models.model import Model
+from models.model import Model, check_is_model
 from models.results.fit import Estimate, Fit, Search
 from models.tabular import DataTable, from_frame, read_table
 
@@ -64,6 +64,7 @@ def fit_model(
     `--to`, and `reading` goes to the table reader. Bad input raises `InputError`, and a fit that
     does not converge raises `SolveError`.
     """
+    check_is_model(model)
     _check_settings(level, starts, bootstrap, seed)
     unknowns = choose_unknowns(model, _names(estimate), bounds or {})
     observations = [read_observation(unknowns.model, each, cumulate) for each in _pairs(observe)]

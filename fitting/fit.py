@@ -132,7 +132,7 @@ def main(
     from reports.record import model_inputs
 
     model = load_model(source).with_values(settings)
-    path = out or cli.default_folder(model.name, "fit")
+    path = out or cli.model_folder(source, "fit")
     with ResultsFolder(path, "fit", [source, data]) as folder:
         with show_progress("Steps of the fit") as advance:
             fit = fit_model(

@@ -1,6 +1,7 @@
 """The errors that the toolkit raises on purpose. Each message is complete for a user to read."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -42,6 +43,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists the choices."""
     choices = list(known)
     nearest = [choice for choice in choices if choice.casefold() == word.casefold()]
+    nearest = nearest or [choice for choice in choices if spelt_out(choice) == spelt_out(word)]
     nearest = nearest or difflib.get_close_matches(word, choices, n=1, cutoff=0.6)
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
@@ -49,3 +51,14 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return "There are none to choose from."
     more = ", ..." if len(choices) > 16 else "."
     return f"Choose from: {', '.join(choices[:16])}{more}"
+
+
+def spelt_out(name: str) -> str:
+    """One spelling for β_1, beta1 and beta_1."""
+    letters = []
+    for letter in unicodedata.normalize("NFKC", name).replace("_", ""):
+        script, *words = unicodedata.name(letter, "?").replace("LAMDA", "LAMBDA").split()
+        if script == "GREEK":
+            letter = words[-1].title() if letter.isupper() else words[-1].lower()
+        letters.append(letter)
+    return "".join(letters)

@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from models.errors import InputError
+from models.errors import InputError, suggest
 from models.expressions.algebra import (
     TIME,
     UndefinedValueError,
@@ -22,6 +22,7 @@ from models.expressions.algebra import (
 )
 from models.expressions.compiler import Function, compile_function
 from models.expressions.parser import Vocabulary
+from models.expressions.tokens import canonical
 from models.origin import Origin
 from models.parts import (
     Bounded,
@@ -139,6 +140,13 @@ class Model:
     def off_values(self) -> np.ndarray:
         return np.array([self.number(control.off) for control in self.controls.values()])
 
+    def control_named(self, name: str) -> str:
+        """The file's spelling of a control, which may be typed in another form: u1 for u₁."""
+        for control in self.controls:
+            if canonical(control) == canonical(name):
+                return control
+        raise InputError(f"'{name}' is not a control. {suggest(name, self.controls)}")
+
     def control_limits(self, strategy: Strategy) -> tuple[np.ndarray, np.ndarray]:
         """Each control's lower and upper limit under a strategy: both `off` if it is not used."""
         pairs = [
@@ -243,6 +251,11 @@ class Model:
         from models.display.symbols import model_latex
 
         return model_latex(self)
+
+
+def check_is_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r:.80} is not a model. Read one with load_model(name_or_path).")
 
 
 def dependency_order(formulas: Mapping[str, Expr], origin: Origin, section: str) -> list[str]:

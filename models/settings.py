@@ -57,7 +57,7 @@ def _settable(model: Model) -> dict[str, KeyPath]:
 
 
 def _unknown(model: Model, name: str, settable: Mapping[str, KeyPath]) -> InputError:
-    dotted = [key for key in settable if key.startswith(f"{name}.")]
+    dotted = [key for key in settable if canonical(key).startswith(canonical(f"{name}."))]
     if dotted:
         advice = f"Say which of its values: {', '.join(dotted)}."
     elif name in model.definitions:

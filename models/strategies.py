@@ -6,7 +6,7 @@ from itertools import combinations
 
 from models.errors import InputError, suggest
 from models.expressions.tokens import canonical
-from models.model import Model
+from models.model import Model, check_is_model
 from models.parts import BASELINE, Strategy
 
 StrategyChoice = Strategy | str | Sequence[str] | None
@@ -19,6 +19,7 @@ def find_strategy(model: Model, choice: StrategyChoice = None) -> Strategy:
 
     Without a choice, every control is in use.
     """
+    check_is_model(model)
     if isinstance(choice, Strategy):
         return choice
     if choice is None:
@@ -50,6 +51,7 @@ def select_strategies(
     model: Model, choices: Iterable[StrategyChoice] = (), *, every: bool = False
 ) -> list[Strategy]:
     """The strategies of a study, led by the baseline if the model has [economics]."""
+    check_is_model(model)
     chosen = [find_strategy(model, choice) for choice in choices]
     if every:
         chosen += _combinations(model)

@@ -48,7 +48,7 @@ def main(
     from reports.output import ResultsFolder
 
     model = load_model(source).with_values(settings)
-    path = out or cli.default_folder(model.name, "analysis")
+    path = out or cli.model_folder(source, "analysis")
     with ResultsFolder(path, "analysis", [source]) as folder, show_progress("Analysing") as advance:
         analysis = analyse(
             model, parameter=parameter, phase=phase, progress=lambda stage: advance(note=stage)

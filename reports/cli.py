@@ -152,6 +152,15 @@ def default_folder(name: str, command: str) -> Path:
     return Path("results") / safe_file_name(name) / command
 
 
+def model_folder(source: str, command: str) -> Path:
+    """The default folder for a model. Every fit writes fitted.toml, so that goes by its folder."""
+    path = Path(source)
+    if path.stem != "fitted":
+        return default_folder(path.stem, command)
+    home = path.absolute().parent
+    return default_folder(f"{(home.parent if home.name == 'fit' else home).name}-fitted", command)
+
+
 def finish(folder: Path, failures: Sequence[str] = ()) -> None:
     """Say where the results are, and exit with status 1 if any part has no trustworthy answer."""
     say(f"Saved in {folder}")

@@ -95,7 +95,7 @@ def _values_table(model: Model, notation: Notation) -> Table:
     parts: list[tuple[Mapping[str, Described], Iterable[float], str]] = [
         (model.states, model.initial_state, "(0)" if model.start == 0 else "(t_0)"),
         (model.parameters, model.values.values(), ""),
-        (model.controls, model.off_values, r"\ \text{(off)}"),
+        (model.controls, model.off_values, r"\ \textrm{(off)}"),
     ]
     rows = [
         (Math(notation.name(name) + suffix), number_text(value, 8), part.unit, part.description)

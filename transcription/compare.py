@@ -43,7 +43,7 @@ def main(
     from transcription.comparison import compare_methods
 
     solving: dict[str, Any] = {"tolerance": tolerance, "elements": elements, "starts": starts}
-    path = out or cli.default_folder(model.name, "compare")
+    path = out or cli.model_folder(source, "compare")
     with ResultsFolder(path, "compare", [source]) as folder:
         comparisons = []
         with show_progress("Comparing", len(chosen)) as advance:

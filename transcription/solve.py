@@ -89,7 +89,7 @@ def _solve(
     from transcription.study import solve_study
 
     inputs = {"strategies": [each.name for each in chosen], **solving, "wtp": wtp}
-    path = out or cli.default_folder(model.name, "solve")
+    path = out or cli.model_folder(source, "solve")
     with (
         ResultsFolder(path, "solve", [source]) as folder,
         show_progress("Solving", len(chosen) * len(variants)) as advance,

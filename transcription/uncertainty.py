@@ -96,10 +96,10 @@ def main(
     from transcription.probabilistic.run import solve_draws
 
     table = joint and read_table(joint, expected=[*model.parameters, *model.states], **reading)
-    path = out or cli.default_folder(model.name, "uncertainty")
+    path = out or cli.model_folder(source, "uncertainty")
     with (
         ResultsFolder(path, "uncertainty", [source, joint or source]) as folder,
-        show_progress("Draws") as advance,
+        show_progress("Draws" if no_tornado else "Draws and tornado cases") as advance,
     ):
         try:
             draws = solve_draws(

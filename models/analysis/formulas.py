@@ -21,6 +21,7 @@ from models.model import Model
 SECONDS = 4.0
 MAX_INFECTED = 16
 _INLINE, _LONGEST = 16, 150  # in names: short enough to need no abbreviation; too long to read
+_WIDEST = 55
 _FAILURES = (OutOfTime, ArithmeticError, ValueError, sympy.polys.polyerrors.BasePolynomialError)
 
 
@@ -58,6 +59,11 @@ def formulas_of(generation: NextGeneration, seconds: float = SECONDS) -> ClosedF
         for better in _Derivation(generation).stages():
             best = better
     return best
+
+
+def _is_readable(formula: Expr) -> bool:
+    """A line can break only between the terms of a sum."""
+    return length(formula) <= _LONGEST and max(map(length, Add.make_args(formula))) <= _WIDEST
 
 
 class _Derivation:
@@ -203,7 +209,7 @@ class _Derivation:
     ) -> ClosedForm:
         meanings = dict(reversed(self.parts.items())) | self.rates | free
         if r0 is not None and not (
-            max(map(length, [r0, *self.parts.values()])) <= _LONGEST and self._holds(r0, meanings)
+            all(map(_is_readable, [r0, *self.parts.values()])) and self._holds(r0, meanings)
         ):
             r0 = None
         used = set().union(*map(names_in, [*gains, *transitions, r0 or S.Zero]))

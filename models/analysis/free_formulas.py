@@ -14,6 +14,7 @@ from models.analysis.tidying import factored, length
 from models.expressions.algebra import UndefinedValueError, evaluate, names_in, substitute
 
 _MOST_UNKNOWNS, _LONGEST = 8, 40
+_LARGEST_WHOLE = 100_000  # decimals in the equations become fractions that nobody can read
 
 
 def starred(state: str) -> Symbol:
@@ -56,6 +57,7 @@ def disease_free_formulas(
         for name, formula in known.items()
         if (names_in(formula) or formula == 1)
         and length(formula) <= _LONGEST
+        and all(max(abs(x.p), x.q) <= _LARGEST_WHOLE for x in formula.atoms(sympy.Rational))
         and _gives(formula, values[name], values)
     }
 

@@ -11,7 +11,7 @@ from models.analysis.disease_free import DiseaseFree, disease_free
 from models.analysis.field import Field, Formulas
 from models.analysis.flows import circuits
 from models.errors import NotApplicableError
-from models.model import Model
+from models.model import Model, check_is_model
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,7 @@ def next_generation(model: Model, *, at: float | None = None) -> NextGeneration:
 
     A model whose coefficients depend on t has no such R0; `at` freezes them at that time.
     """
+    check_is_model(model)
     if model.infection is None:
         raise model.origin.error(
             (),

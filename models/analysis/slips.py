@@ -10,6 +10,7 @@ from models.analysis.disease_free import susceptible_classes
 from models.analysis.field import Field, uncontrolled
 from models.analysis.flows import is_loss, terms_of, transfers
 from models.checks import expressions_of
+from models.display.words import listed
 from models.errors import InputError
 from models.expressions.algebra import names_in
 from models.model import Model
@@ -54,9 +55,20 @@ def _unused(model: Model) -> Iterator[Slip]:
     used = _reached(model, [*formulas, *_settings(model)])
     in_definitions = _reached(model, model.definitions.values())
     for section in ("parameters", "controls", "definitions"):
-        for name in getattr(model, section):
-            if name not in used and (section == "controls" or name not in in_definitions):
-                yield (section, name), "it is never used. Check for a missing term, or remove it."
+        known = used if section == "controls" else used | in_definitions
+        unused = [name for name in getattr(model, section) if name not in known]
+        advice = "Check for a missing term"
+        advice += (
+            "." if section == "controls" else ", or ignore this if it is for a fit's observations."
+        )
+        if len(unused) > 1:
+            yield (section,), f"{listed(unused)} are never used. {advice}"
+        elif unused:
+            yield (section, *unused), f"it is never used. {advice}"
+    for name, control in model.controls.items():
+        timed = control.hold is not None and model.time.end is not None
+        if timed and model.number(control.hold) > 2 * (model.end_range[1] - model.start):
+            yield ("controls", name, "hold"), "this is far longer than the horizon. Check its unit."
     acting = _reached(model, [*model.equations.values()])
     acting |= _reached(model, [each.expression for each in model.constraints.values()])
     for name in model.controls:

@@ -19,7 +19,7 @@ from models.analysis.sensitivity import Sensitivity, sensitivities
 from models.analysis.slips import model_warnings
 from models.analysis.steady import Equilibrium, Steady
 from models.errors import EpicontrolError, NotApplicableError, SolveError
-from models.model import Model
+from models.model import Model, check_is_model
 
 
 @dataclass(repr=False)
@@ -95,6 +95,7 @@ def analyse(
     `parameter` is the bifurcation parameter, or several to scale together; `phase` names the two
     states of the portrait. Raises `InputError` if [infection] does not fit the equations.
     """
+    check_is_model(model)
     parameters = checked_parameters(model, [parameter] if isinstance(parameter, str) else parameter)
     if parameters and model.infection is None:
         next_generation(model)  # raises, with the remedy

@@ -10,7 +10,9 @@ from models.expressions.algebra import UndefinedValueError, evaluate
 
 
 def length(expression: Expr) -> int:
-    """The number of names in it, counting repeats."""
+    """The number of names in it, counting repeats; four digits of a number count as one."""
+    if expression.is_Number:
+        return len(f"{float(expression):g}" if expression.is_Float else str(abs(expression))) // 4
     return int(expression.is_Symbol) + sum(map(length, expression.args))
 
 

@@ -66,7 +66,7 @@ def literal_latex(word: str) -> str:
 def as_typed(text: str) -> str:
     """LaTeX for a browser, which has the letters that pdflatex lacks."""
     return re.sub(
-        r"(?<=\\text\{)\[U\+([0-9A-F]{4,5})\]", lambda found: chr(int(found[1], 16)), text
+        r"(?<=\\textrm\{)\[U\+([0-9A-F]{4,5})\]", lambda found: chr(int(found[1], 16)), text
     )
 
 
@@ -97,4 +97,4 @@ def _letter(letter: str) -> str:
     found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", title)
     name = "" if not found else found[2].lower() if found[1] == "SMALL" else found[2].title()
     name = _VARIANTS.get(letter, name)
-    return f"\\{name}" if _GREEK.fullmatch(name) else rf"\text{{[U+{ord(letter):04X}]}}"
+    return f"\\{name}" if _GREEK.fullmatch(name) else rf"\textrm{{[U+{ord(letter):04X}]}}"

@@ -43,7 +43,7 @@ class _Panel(Axes):
         style = {"y": 1.0, **style}
         if "size" not in style:
             style.setdefault("fontsize", FONT_SIZE + 0.5)
-        return super().set_title(_wrap(label, self.room[0] - 0.5), *args, **style)
+        return super().set_title(_wrap(label, self.room[0] - 0.65), *args, **style)
 
     def set_xlabel(self, xlabel: str, *args: Any, **style: Any) -> Text:
         return super().set_xlabel(_wrap(xlabel, self.room[0] - 0.4), *args, **style)
@@ -109,6 +109,8 @@ def _dress(panel: Axes, ticks: int) -> None:
         axis.set_major_locator(MaxNLocator(ticks + 1, steps=[1, 2, 5, 10], min_n_ticks=3))
         axis.label.set_fontsize(FONT_SIZE)
         axis.get_offset_text().set_fontsize(FONT_SIZE - 1)
+    # Above the ticks, where it cannot meet the title.
+    panel.yaxis.get_offset_text().set_horizontalalignment("right")
 
 
 def line_style(index: int) -> dict[str, Any]:

@@ -1,9 +1,8 @@
 """What to tell someone whose expression holds a name or sign that cannot be read."""
 
-import unicodedata
 from collections.abc import Collection, Mapping
 
-from models.errors import suggest
+from models.errors import spelt_out, suggest
 
 _FUNCTIONS = ("exp", "log", "ln", "sqrt", "sin", "cos", "tan", "tanh")
 _ALLOWED = f"An expression holds numbers, names, + - * / ^ and {', '.join(_FUNCTIONS)}."
@@ -49,26 +48,15 @@ def on_name(name: str, declared: Mapping[str, str]) -> str:
         return "Give a finite number."
     if name in ("np", "numpy", "math", "sympy"):
         return f"Leave it out: an expression is mathematics, not Python. {_ALLOWED}"
-    spelt_out = {_spelt_out(known): typed for known, typed in declared.items()}
-    if _spelt_out(name) in spelt_out:
-        return f"Did you mean '{spelt_out[_spelt_out(name)]}'?"
+    spellings = {spelt_out(known): typed for known, typed in declared.items()}
+    if spelt_out(name) in spellings:
+        return f"Did you mean '{spellings[spelt_out(name)]}'?"
     if factors := _factors(name, declared.keys() - {"t"}):
         return f"Did you mean '{'*'.join(declared[factor] for factor in factors)}'?"
     nearest = suggest(name, declared.values())
     if nearest.startswith("Did"):
         return nearest
     return f"Add it to [parameters], or correct it. {nearest}"
-
-
-def _spelt_out(name: str) -> str:
-    """One spelling for β_1, beta1 and beta_1."""
-    letters = []
-    for letter in name.replace("_", ""):
-        script, *words = unicodedata.name(letter, "?").replace("LAMDA", "LAMBDA").split()
-        if script == "GREEK":
-            letter = words[-1].title() if letter.isupper() else words[-1].lower()
-        letters.append(letter)
-    return "".join(letters)
 
 
 def _factors(word: str, names: Collection[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """From a file, text or Python values to a checked model."""
 
+import glob
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -65,8 +66,9 @@ def build_model(name: str = "model", **document: Any) -> Model:
 
 def _neighbours(path: Path) -> list[str]:
     try:
-        return sorted(str(file) for file in path.parent.glob("*.toml"))
-    except OSError:
+        below = path.parent.glob(f"*/{glob.escape(path.stem)}.toml")
+        return sorted(map(str, [*path.parent.glob("*.toml"), *below]))
+    except (OSError, ValueError):
         return []
 
 

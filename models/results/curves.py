@@ -6,6 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from models.errors import InputError
+
+_SLACK = 1e-6  # of the span, for rounding
+
 
 @dataclass(frozen=True, eq=False)
 class Curves:
@@ -43,6 +47,9 @@ class Curves:
     def __call__(self, t: ArrayLike, *, before: bool = False) -> np.ndarray:
         """Values at `t`, with a last axis over the functions. `before`: limits from the left."""
         times = np.asarray(t, float)
+        start, end = self.edges[0], self.edges[-1]
+        if not np.all(np.abs(2 * times - start - end) <= (1 + _SLACK) * (end - start)):
+            raise InputError(f"The solution runs from {start:g} to {end:g}. Ask for times within.")
         after = np.searchsorted(self.edges, times, "left" if before else "right")
         piece = np.clip(after - 1, 0, len(self.edges) - 2)
         fraction = (times - self.edges[piece]) / (self.edges[piece + 1] - self.edges[piece])

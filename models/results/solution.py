@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.errors import InputError, suggest
 from models.model import Model
 from models.optimality import OptimalitySystem
 from models.parts import FrozenMap, Strategy
@@ -137,9 +136,7 @@ class Solution:
         return sum(arc.end - arc.start for arc in self._arcs_of(control) if arc.kind == "maximum")
 
     def _arcs_of(self, control: str) -> tuple[Arc, ...]:
-        if control not in self.model.controls:
-            raise InputError(f"'{control}' is not a control. {suggest(control, self.arcs)}")
-        return self.arcs.get(control, ())
+        return self.arcs.get(self.model.control_named(control), ())
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -160,10 +157,6 @@ class Solution:
         import pandas as pd
 
         t = self.times if times is None else np.atleast_1d(np.asarray(times, float))
-        start, end = self.states.edges[[0, -1]]
-        slack = 1e-9 * (end - start)
-        if not np.all((t >= start - slack) & (t <= end + slack)):
-            raise InputError(f"The solution runs from {start:g} to {end:g}. Ask for times within.")
         columns = ["t", *self.model.states, *self.model.controls]
         for state in self.model.states:
             name = f"lambda_{state}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from models.errors import InfeasibleError, InputError, SolveError, suggest
+from models.expressions.tokens import canonical
 from models.model import Model
 from models.parts import Strategy
 from models.results.solution import Solution
@@ -68,12 +69,12 @@ class Study:
         return iter(self.results)
 
     def __getitem__(self, name: str) -> Solution:
-        for result in self:
-            if result.name == name and result.error is not None:
-                raise result.error
-        if name not in self.solutions:
+        spelling = {canonical(each.name): each for each in self}
+        if (result := spelling.get(canonical(name))) is None:
             raise InputError(f"'{name}' was not solved. {suggest(name, self.solutions)}")
-        return self.solutions[name]
+        if result.error is not None:
+            raise result.error
+        return self.solutions[result.name]
 
     @property
     def solutions(self) -> dict[str, Solution]:
@@ -109,6 +110,11 @@ class Study:
 
     def _repr_html_(self) -> str:
         return self.to_pandas().to_html(index=False, na_rep="", float_format="{:.7g}".format)
+
+
+def check_is_study(study: object) -> None:
+    if not isinstance(study, Study):
+        raise InputError(f"{study!r:.80} is not a study. Make one with solve_study(model).")
 
 
 def _row(result: StrategyResult) -> dict[str, Any]:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Expr
 
-from models.errors import InputError, suggest
+from models.errors import InputError
 from models.expressions.compiler import Function
-from models.model import Model
+from models.model import Model, check_is_model
 from models.results.curves import Curves
 from models.simulation.dwindling import trough_depths
 from models.simulation.forcing import landmarks
@@ -30,6 +30,7 @@ def simulate(
     """Columns `t` and the states. Controls are `off`, constants by name, or a solution's."""
     import pandas as pd
 
+    check_is_model(model)
     if times is None:
         end = controls.edges[-1] if isinstance(controls, Curves) else model.end_range[1]
         times = np.linspace(model.start, end, 401)
@@ -42,12 +43,8 @@ def simulate(
         )
     if not isinstance(controls, Curves):
         levels = dict(zip(model.controls, model.off_values, strict=True))
-        for name in controls or {}:
-            if name not in levels:
-                raise InputError(f"'{name}' is not a control. {suggest(name, levels)}")
-        controls = Curves.constant(
-            model.start, t[-1], list({**levels, **(controls or {})}.values())
-        )
+        levels |= {model.control_named(name): level for name, level in (controls or {}).items()}
+        controls = Curves.constant(model.start, t[-1], list(levels.values()))
     return pd.DataFrame(np.c_[t, follow(model, controls, t)], columns=["t", *model.states])
 
 

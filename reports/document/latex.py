@@ -61,21 +61,26 @@ def report_latex(report: Report) -> str:
     return "\n\n".join(part for part in parts if part)
 
 
-def table_latex(table: Table) -> str:
-    """One float, or several where the table is too wide or too long for a page."""
+def table_latex(table: Table, prefix: str = "") -> str:
+    """One float, or several where the table is too wide or too long for a page.
+
+    `prefix` keeps its label apart from that of another command's table of the same name.
+    """
     lines = [r"% Needs \usepackage{booktabs}."]
-    sheets = [
-        (part, rows)
-        for part in split(_columns(table), table.keys, _FRAGMENT_WIDTH)
-        for rows in _pages(_rows(part))
-    ]
+    columns = _columns(table)
+    parts = split(columns, table.keys, _FRAGMENT_WIDTH)
+    # Reaching into a plain article's wide margins is better than parting a table.
+    if len(parts) > 1 and len(whole := split(columns, table.keys, _REPORT_WIDTH)) == 1:
+        parts = whole
+    sheets = [(part, rows) for part in parts for rows in _pages(_rows(part))]
     for index, (part, rows) in enumerate(sheets):
         lines += [r"\begin{table}[htbp]", r"\centering"]
         if index == 0:
-            lines.append(_caption(table))
+            lines.append(_caption(table, prefix))
         else:
             lines.append(r"\tablename~\thetable{} (continued)\par")
-        lines += [r"\smallskip" + _TABLE_STYLE, *_tabular(part, rows)]
+        lines += [r"\smallskip" + _TABLE_STYLE, r"\makebox[\linewidth]{%", *_tabular(part, rows)]
+        lines[-1] += "}"
         if table.note and index == len(sheets) - 1:
             lines.append(rf"\par\smallskip {_prose(table.note)}")
         lines.append(r"\end{table}")
@@ -165,8 +170,8 @@ def _tabular(part: Sequence[tuple[Column, int]], rows: list[str]) -> list[str]:
     return [opening, *_head(part), *rows, r"\bottomrule", r"\end{tabular}"]
 
 
-def _caption(table: Table) -> str:
-    label = re.sub(r"[^A-Za-z0-9]+", "-", table.name)
+def _caption(table: Table, prefix: str = "") -> str:
+    label = re.sub(r"[^A-Za-z0-9]+", "-", prefix + table.name)
     return rf"\caption{{{_inline(table.caption)}}}\label{{tab:{label}}}"
 
 

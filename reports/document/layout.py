@@ -17,7 +17,7 @@ from reports.document.numbers import DIGITS, Numeral, column_numerals, number_te
 
 MISSING = "–"
 _GAP = 2
-_NARROWEST_TEXT = 24
+_NARROWEST_TEXT = 16
 _SHORT_HEADER = 10
 
 

@@ -82,7 +82,7 @@ class ResultsFolder:
 
     def write_table(self, table: Table) -> None:
         """`NAME.tex`, to `\\input` into any document that loads booktabs."""
-        self.write_text(f"{table.name}.tex", table_latex(table))
+        self.write_text(f"{table.name}.tex", table_latex(table, f"{self._command}-"))
 
     def write_picture(self, picture: Picture) -> None:
         """`figures/NAME.png` and `.pdf`."""

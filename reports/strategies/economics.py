@@ -1,7 +1,8 @@
 """The cost-effectiveness of the strategies that a study solved."""
 
+from models.model import Model
 from models.parts import BASELINE
-from models.results.study import Study
+from models.results.study import Study, check_is_study
 from reports.economics import Accuracy, CostEffectiveness
 
 # Cost and burden are not what is minimised, so they are less accurate than the objective.
@@ -10,6 +11,7 @@ _COST_ALLOWANCE, _BURDEN_ALLOWANCE = 20, 3
 
 def cost_effectiveness(study: Study, wtp: float | None = None) -> CostEffectiveness:
     """ICERs without the strategies that failed; differences within the solver's accuracy tie."""
+    check_is_study(study)
     economics = study.model.required_economics()
     outcomes = [
         (each.name, each.solution.cost, each.effect)
@@ -30,3 +32,11 @@ def cost_effectiveness(study: Study, wtp: float | None = None) -> CostEffectiven
         cost_unit=economics.cost_unit,
         effect_unit=economics.effect_unit,
     )
+
+
+def horizon_caution(model: Model) -> list[str]:
+    """A sentence to follow ICERs, if the final time is free."""
+    text = (
+        " Costs and effects run to each strategy's own final time, so the ICERs span unequal times."
+    )
+    return [text] if model.economics and model.time.free_end else []

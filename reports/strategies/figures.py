@@ -1,6 +1,7 @@
 """The figures of one study."""
 
 import contextlib
+import statistics
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -55,6 +56,18 @@ def study_pictures(study: Study) -> Iterator[Picture]:
         )
 
 
+def varied_courses(varied: str, studies: Mapping[float, Study]) -> Iterator[Picture]:
+    """The strategy that is most often the best, with a line for each of some of the values."""
+    bests = [study.ranked[0] for study in studies.values() if study.ranked]
+    strategy = statistics.mode(each.strategy for each in bests)
+    values = [value for value in sorted(studies) if strategy.name in studies[value].solutions]
+    places = np.linspace(0, len(values) - 1, min(len(values), _MOST_LINES - 1)).round()
+    shown = (values[int(place)] for place in places)
+    runs = {f"{varied} = {x:.10g}": studies[x][strategy.name].to_pandas() for x in shown}
+    model, caption = bests[0].model, f"The optimum of {strategy.name} as {varied} changes."
+    yield from _overlays("vary-courses", model, runs, [*strategy.controls, *model.states], caption)
+
+
 def _overlays(
     stem: str, model: Model, runs: Mapping[str, pd.DataFrame], names: Sequence[str], caption: str
 ) -> Iterator[Picture]:
@@ -64,9 +77,11 @@ def _overlays(
 
 def _with_and_without(solution: Solution) -> Iterator[Picture]:
     model, name = solution.model, solution.strategy.name
-    runs = {f"with {name}": solution.to_pandas()} if solution.strategy.controls else {}
+    runs = {}
     with contextlib.suppress(SolveError):  # left alone, some systems blow up
         runs["without control"] = simulate(model, solution.times)
+    if solution.strategy.controls:
+        runs[f"with {name}"] = solution.to_pandas()
     caption = f"Each state under {name}, the strategy with the best objective"
     caption += ", and without control." if len(runs) > 1 else "."
     yield from _overlays("states", model, runs, list(model.states), caption)
@@ -79,14 +94,16 @@ def _control_profiles(solutions: Sequence[Solution]) -> Figure:
     peaks = {name: max(frame[name].abs().max() for frame in frames) for name in used}
     sizes = [peak for peak in peaks.values() if peak > 0] or [1.0]
     units = {model.controls[name].unit for name in used}
-    relative = max(sizes) > _ALIKE * min(sizes)
+    relative = bool(max(sizes) > _ALIKE * min(sizes))
     figure, axes = panels(len(solutions))
+    scales = {name: (peaks[name] or 1.0) if relative else 1.0 for name in used}
+    for index, name in enumerate(used):  # empty lines, to have the legend in the model's order
+        label = symbol_label(model, name, described=True, unit=len(units) > 1 and not relative)
+        divisor = f" / {scales[name]:.3g} {model.controls[name].unit}".rstrip() * relative
+        axes[0].plot([], [], label=label + (divisor and plain_label(divisor)), **line_style(index))
     for solution, frame, panel in zip(solutions, frames, axes, strict=True):
         for name in solution.strategy.controls:
-            control, scale = model.controls[name], (peaks[name] or 1.0) if relative else 1.0
-            label = symbol_label(model, name, described=True, unit=len(units) > 1 and not relative)
-            label += plain_label(f" / {scale:.3g} {control.unit}".rstrip()) if relative else ""
-            panel.plot(frame["t"], frame[name] / scale, label=label, **line_style(used.index(name)))
+            panel.plot(frame["t"], frame[name] / scales[name], **line_style(used.index(name)))
         if not relative:
             show_limits(
                 panel, [model.limits(model.controls[u]) for u in solution.strategy.controls]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from models.analysis import model_warnings
 from models.display.symbols import Notation
 from models.model import Model
-from models.results.study import StrategyResult, Study
+from models.results.study import StrategyResult, Study, check_is_study
 from reports.document import (
     Block,
     Heading,
@@ -25,7 +25,7 @@ from reports.economics.presentation import standard_table, stepwise_table
 from reports.record import model_inputs, record
 from reports.statement import model_section, problem_section
 from reports.strategies import summary, tables, variation
-from reports.strategies.economics import cost_effectiveness
+from reports.strategies.economics import cost_effectiveness, horizon_caution
 
 if TYPE_CHECKING:
     from reports.output import ResultsFolder
@@ -41,6 +41,7 @@ _METHODS = {"direct": "direct collocation with IPOPT", "sweep": "the forward-bac
 
 def study_report(study: Study, *, wtp: float | None = None, figures: bool = True) -> Report:
     """The report that `solve` writes, which also displays in a notebook."""
+    check_is_study(study)
     inputs = {"method": study.method, "tolerance": study.tolerance, "wtp": wtp}
     return Presentation(study.model, {0.0: study}, None, inputs, wtp, figures).report
 
@@ -117,7 +118,9 @@ class Presentation:
         if missing:
             names = ", ".join(dict.fromkeys(each.name for each in missing))
             words.append(f"There is no answer for {names}{' at some values' * bool(self.varied)}. ")
-        return [*words, *self._economic_section[0]] or ["No strategy meets the constraints."]
+        words += self._economic_section[0]
+        words += horizon_caution(self.model) if self._economics else []
+        return words or ["No strategy meets the constraints."]
 
     def _evidence(self) -> list[str]:
         solutions = [each.solution for _, each in self._results() if each.solution is not None]
@@ -162,10 +165,11 @@ class Presentation:
     def _pictures(self) -> list[Block]:
         if not self.figures or not any(study.solutions for study in self.studies.values()):
             return []
-        if self.varied:
-            return [variation.variation_picture(self.model, self.varied, self.studies)]
-        from reports.strategies.figures import study_pictures
+        from reports.strategies.figures import study_pictures, varied_courses
 
+        if self.varied:
+            outcomes = variation.variation_picture(self.model, self.varied, self.studies)
+            return [outcomes, *varied_courses(self.varied, self.studies)]
         return [*study_pictures(*self.studies.values())]
 
     @cached_property

@@ -44,7 +44,7 @@ def strategy_table(study: Study) -> Table:
     if model.controls:
         notes.append(f"At max: the {with_unit('time', model.time.unit)} spent at the upper limit.")
     formats: dict[str, int | str] = {"objective": objective_format(study)}
-    formats |= {f"time_at_max_{name}": 3 for name in model.controls}
+    formats |= {f"time_at_max_{name}": _time_format(model, 3) for name in model.controls}
     formats |= {f"end_{name}": 5 for name in model.states}
     caption = "The optimum of each strategy."
     return Table("strategies", study.to_pandas(), caption, headers, formats, note=" ".join(notes))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from models.display.symbols import Notation
+from models.display.words import listed
 from reports.document import (
     Block,
     Heading,
@@ -21,6 +22,7 @@ from reports.document import (
 from reports.economics import economics_section
 from reports.record import model_inputs, record
 from reports.statement import model_section
+from reports.strategies.economics import horizon_caution
 from reports.uncertainty import tables
 from reports.uncertainty.assessment import Uncertainty
 
@@ -117,6 +119,17 @@ class Presentation:
             words += [number_text(row.evpi, 3), f" {result.on_means.cost_unit}".rstrip() + "."]
         return words
 
+    def _cautions(self) -> list[str]:
+        draws = self.result.draws
+        shares = (
+            (draws.outcomes["breaches"] != "")
+            .groupby(draws.outcomes["strategy"], sort=False)
+            .mean()
+        )
+        broken = [f"{name} in {100 * share:.3g}%" for name, share in shares.items() if share]
+        words = [f" A limit is broken by {listed(broken)} of draws."] if broken else []
+        return words + horizon_caution(draws.model)
+
     def _evidence(self) -> list[str]:
         draws, design = self.result.draws, self.result.draws.design
         sources = {
@@ -176,7 +189,7 @@ class Presentation:
         inputs |= {"tolerance": draws.nominal.tolerance, "wtp": self.result.wtp, **self.inputs}
         return Report(
             f"{draws.model.title}: uncertainty",
-            self._finding(),
+            [*self._finding(), *self._cautions()],
             [*blocks, *model_section(draws.model, Notation(draws.model))],
             provenance(inputs),
             self._evidence(),
@@ -190,7 +203,7 @@ class Presentation:
         result, draws = self.result, self.result.draws
         frames: dict[str, pd.DataFrame] = {"draws": draws.to_pandas(), "one-way": draws.one_way}
         frames |= {"ranges": draws.design.ranges.rename_axis("quantity").reset_index()}
-        frames |= {"control-bands": draws.bands}
+        frames |= {"control-bands": draws.bands, "breaches": tables.breach_table(draws).frame}
         whole = ["intervals", "prcc", "tornado"] * bool(result.count)
         whole += ["icer", "ceac", "evpi"] * self._economic
         for name, frame in (frames | {name: getattr(result, name) for name in whole}).items():

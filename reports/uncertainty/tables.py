@@ -49,9 +49,11 @@ def icer_table(result: Uncertainty) -> Table:
     table = standard_table(result.on_means)
     return replace(
         table,
-        frame=result.icer,
+        frame=result.icer[
+            ["strategy", "cost", "effect", "icer", "icer_low", "icer_high", "status"]
+        ],
         caption="ICERs from the mean costs and effects, in order of effect.",
-        headers={**table.headers, "icer_low": "2.5%", "icer_high": "97.5%"},
+        headers={**table.headers, "icer_low": "ICER, 2.5%", "icer_high": "ICER, 97.5%"},
         formats=dict.fromkeys(result.icer, 4),
         note=f"{table.note} A step has an interval only if it adds effect in every draw.",
     )

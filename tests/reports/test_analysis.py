@@ -84,6 +84,18 @@ def awkward(tmp_path_factory):
     return folder, *run(folder, folder / "model.toml")
 
 
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_each_table_compiles_with_booktabs_alone(tmp_path):
+    result = CliRunner().invoke(main, ["tb-logistic", "--no-figures", "--out", str(tmp_path)])
+    tables = sorted(path.name for path in tmp_path.glob("*.tex") if path.name != "report.tex")
+    inputs = "".join(rf"\input{{{name}}}" for name in tables)
+    paper = rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{inputs}"
+    (tmp_path / "paper.tex").write_text(paper + r"\end{document}")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    assert (result.exit_code, "values.tex" in tables) == (0, True)
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+
+
 def test_awkward_names_stay_text(awkward):
     folder, content, output = awkward
     page = (folder / "report.html").read_text(encoding="utf-8")

@@ -128,7 +128,16 @@ def test_vary_gives_one_table_of_changes_against_the_baseline(solve):
     assert result.exit_code == 0
     assert list(rows["c"]) == [2, 3, 4]
     assert list(rows["percent_change_x"]) == pytest.approx([-25 / c for c in (2, 3, 4)], rel=1e-5)
-    assert Path("out/figures/vary.png").exists()
+    assert {"vary", "vary-courses"} == {path.stem for path in Path("out/figures").iterdir()}
+
+
+def test_fitted_models_do_not_share_a_default_folder(solve):
+    for folder in ("results/one/fit", "two"):
+        Path(folder).mkdir(parents=True)
+        Path(folder, "fitted.toml").write_text(TWO_CONTROLS)
+        CliRunner().invoke(main, [f"{folder}/fitted.toml", "--no-figures"])
+    found = sorted(path.parts[1] for path in Path("results").glob("*/solve/summary.json"))
+    assert found == ["one-fitted", "two-fitted"]
 
 
 def test_holding_reports_the_policy_and_its_loss(solve):

@@ -19,6 +19,7 @@ from transcription.direct.radau import NODES, WITH_START, lagrange, node_times
 from transcription.direct.scaling import state_sizes
 
 _ROUGH = 1e-6
+_RUNAWAY = 1e20  # times the largest initial value
 _MOST_ELEMENTS = 200
 # Off-centre, so that a symmetric problem does not start on a saddle.
 _LEVELS = (0.53, 0.1, 0.9)
@@ -28,13 +29,15 @@ _LEVELS = (0.53, 0.1, 0.9)
 class Trial:
     """Constant controls, ranked by how the model fares under them.
 
-    `swing` is the largest factor by which a dwindling group falls or grows.
+    `swing` is the largest factor by which a dwindling group falls or grows. `runaway` describes a
+    state that grows beyond all sense.
     """
 
     violation: float
     objective: float
     swing: float = field(compare=False)
     controls: Curves = field(compare=False)
+    runaway: str = field(default="", compare=False)
 
 
 def trials(problem: Problem) -> list[Trial]:
@@ -88,7 +91,10 @@ def _tried(problem: Problem, controls: Curves) -> Trial:
     totals = [np.abs(run.states[0][:, group]).sum(axis=1) for group in dwindling_groups(model)]
     swing = max((total.max() / (total.min() + 1e-200) for total in totals), default=1)
     merit = np.nan_to_num([excess, problem.sign * run.objective], nan=np.inf, posinf=np.inf)
-    return Trial(merit[0], merit[1], float(swing), controls)
+    peaks = np.abs(run.states).max(axis=(0, 1))
+    runaway = f"{list(model.states)[peaks.argmax()]} reaches {peaks.max():.0e}"
+    senseless = peaks.max() > _RUNAWAY * max(np.abs(model.initial_state).max(), 1.0)
+    return Trial(merit[0], merit[1], float(swing), controls, runaway if senseless else "")
 
 
 def followed(problem: Problem, controls: Curves, objective: float = np.nan) -> Iterate:

@@ -37,8 +37,8 @@ class PyomoProblem:
     def __init__(
         self, model: Model, strategy: StrategyChoice = None, *, elements: int | None = None
     ) -> None:
-        model.required_objective()
         problem = Problem(model, find_strategy(model, strategy), _TOLERANCE)
+        model.required_objective()
         if elements is None:
             start = guess.from_solution(problem, solve_direct(model, strategy))
             edges = start.edges

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from models.errors import InfeasibleError, SolveError
 from models.results.curves import Curves
 from models.results.solution import Solution
@@ -67,6 +69,11 @@ class Search:
             with contextlib.suppress(SolveError):
                 return self._optimise(_Way(problem), [guess.from_solution(problem, nearby)], True)
             self.fell_back = True
+        if np.isfinite(self.problem.bounds).all() and all(each.runaway for each in self.trials):
+            raise SolveError(
+                "Under every control tried, a state grows without bound "
+                f"({self.trials[0].runaway}). Check the signs in the equations, and the unit of time."
+            )
         try:
             return self._any_way(lambda problem: guess.guesses(problem, self.trials), False)
         except NotConvergedError as failure:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from models.errors import InfeasibleError, SolveError
-from models.model import Model
+from models.model import Model, check_is_model
 from models.parts import FrozenMap
 from models.results.solution import Solution
 from models.strategies import StrategyChoice, find_strategy
@@ -54,6 +54,7 @@ def solve_direct(
 
     Raises `InfeasibleError` or `SolveError` rather than return a doubtful answer.
     """
+    check_is_model(model)
     check_accuracy(tolerance, elements)
     check_count("starts", starts, MOST_STARTS)
     model.required_objective()
@@ -102,7 +103,7 @@ def _explained(problem: Problem, failure: SolveError, elements: int | None) -> S
             "equation, or a division, root or logarithm of something that reaches zero."
         )
     if not isinstance(failure, InaccurateError):
-        return SolveError(f"{place}: the answer could not be verified. {failure}")
+        return SolveError(f"{place}: no optimum was found. {failure}")
     remedy = (
         "Raise --elements, or leave it out so that the mesh is refined."
         if elements is not None

@@ -37,7 +37,7 @@ def run_tasks(
     tasks: Mapping[int, Any],
     workers: int,
     scheduler: str | None,
-    waiting: Callable[[], None],
+    waiting: Callable[[str], None],
 ) -> Generator[tuple[int, Result | None], None, None]:
     """Each task's result as it comes; None for a task that kills every worker it is given to."""
     if scheduler is None and min(workers, len(tasks)) <= 1:
@@ -61,7 +61,7 @@ def run_tasks(
                     except pool.lost:
                         broken = True
                 finished, _ = futures.wait(running, 1, futures.FIRST_COMPLETED)
-                waiting()
+                waiting("")
                 for future in finished:
                     key = running.pop(future)
                     if not isinstance(future.exception(), pool.lost):
@@ -89,6 +89,7 @@ def _local(workers: int) -> Iterator[_Pool]:
                 '`if __name__ == "__main__":`; or use one worker.'
             )
         yield _Pool(executor.submit, futures.BrokenExecutor, lambda: 2 * workers)
+        executor.shutdown()
     finally:
         lifeline.close()
         executor.shutdown(cancel_futures=True)
@@ -104,6 +105,9 @@ def _prepare_worker(watched: Connection) -> None:
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Pyomo makes a lock when imported. Under "spawn" it would be reported as leaked by that exit.
+    if "fork" in multiprocessing.get_all_start_methods():
+        multiprocessing.set_start_method("fork", force=True)
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -111,12 +115,14 @@ def connect(address: str) -> Any:
     """A Dask client, to be closed by the caller."""
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise MissingDependencyError(
-            "--scheduler needs Dask. Install it with `pip install 'dask[distributed]'`, or leave "
-            "the option out to use local processes."
+            "--scheduler needs Dask. Install epicontrol's `cluster` extra, which is `pip install "
+            "'dask[distributed]'`, or leave the option out to use local processes."
         ) from None
     try:
+        resolve_address(address)  # the client would wait for ever on a malformed one
         return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise InputError(
@@ -126,7 +132,7 @@ def connect(address: str) -> Any:
 
 
 @contextlib.contextmanager
-def _cluster(address: str, waiting: Callable[[], None]) -> Iterator[_Pool]:
+def _cluster(address: str, waiting: Callable[[str], None]) -> Iterator[_Pool]:
     with connect(address) as client:
         from distributed import KilledWorker
 
@@ -139,7 +145,7 @@ def _cluster(address: str, waiting: Callable[[], None]) -> Iterator[_Pool]:
             # By name, since a worker without the package could not load a function of ours.
             probe = executor.submit(metadata.version, "epicontrol")
             while not futures.wait([probe], 1).done:
-                waiting()
+                waiting("waiting for a worker to join the scheduler")
             theirs = None if probe.exception() else probe.result()
             if theirs != installed_version():
                 raise InputError(

@@ -212,6 +212,24 @@ def test_a_problem_without_an_optimum_raises(sections):
         solve_direct(integrator(**sections))
 
 
+def test_a_wrong_sign_is_named_before_any_solve(sir):
+    model = sir(equations={"S": "-u*S", "I": "3*I"})
+    with pytest.raises(SolveError, match=r"I reaches 1e\+79.*Check the signs"):
+        solve_direct(model)
+
+
+def test_a_solution_is_not_extrapolated_and_takes_any_form_of_a_name():
+    model = integrator(
+        controls={"u₁": {"max": 1}}, equations={"x": "u1"}, objective={"running": "(u1 - 2)^2"}
+    )
+    solution = solve_study(model)["u1"]
+    assert solution.time_at_maximum("u1") == 1
+    with pytest.raises(InputError, match="runs from 0 to 1"):
+        solution.states(1.5)
+    with pytest.raises(InputError, match="load_model"):
+        solve_direct("tb-age")
+
+
 def test_a_mesh_that_is_too_coarse_is_refused_by_the_check():
     model = integrator(time={"end": 100}, states={"x": 1}, objective={"running": "100*x^2 + u^2"})
     with pytest.raises(SolveError, match="Raise --elements"):

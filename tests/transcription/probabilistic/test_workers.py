@@ -85,6 +85,6 @@ def test_a_killed_worker_loses_nothing_and_a_deadly_task_is_singled_out(tmp_path
     tasks[2] = f"102 if os.path.exists({marker!r}) else (os.mkdir({marker!r}), {die})"
     tasks[4] = die
     sources = {key: code.replace("os.", "__import__('os').") for key, code in tasks.items()}
-    results = dict(run_tasks(eval, sources, 2, None, lambda: None))
+    results = dict(run_tasks(eval, sources, 2, None, lambda _: None))
     assert results == {0: 100, 1: 101, 2: 102, 3: 103, 4: None, 5: 105}
     assert Path(marker).is_dir()
