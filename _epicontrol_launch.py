@@ -3,6 +3,7 @@
 It stands outside them because it must run before any of them imports another.
 """
 
+import atexit
 import gc
 import importlib
 import os
@@ -28,6 +29,7 @@ def prepare_command(package: str) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and Pyomo models make millions of lasting objects, which the collector would rescan.
     gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
 
 
 def lazy_exports(homes: Mapping[str, str]) -> Callable[[str], Any]:

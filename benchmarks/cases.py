@@ -8,6 +8,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from benchmarks.age_groups import age_groups
 from benchmarks.memory import megabytes
 from benchmarks.rivals import casadi_collocation, exponentials, textbook_sweeps
 from models import Model, load_model
-from transcription import solve_direct, solve_sweep
+from transcription import solve_direct, solve_study, solve_sweep
 from transcription.bridge.ipopt import require_cyipopt
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
@@ -51,6 +52,12 @@ def _direct(model: Model, strategy: str, elements: int | None = None) -> float:
     return solve_direct(model, strategy, elements=elements).objective
 
 
+def _study(elements: int | None, model: Model, names: list[str]) -> list[float]:
+    """Without [economics] there is no baseline, which the rivals do not solve either."""
+    study = solve_study(replace(model, economics=None), names, elements=elements, workers=2)
+    return [study[name].objective for name in names]
+
+
 def _sweep(model: Model, strategy: str) -> float:
     return solve_sweep(model, strategy).objective
 
@@ -62,6 +69,8 @@ def _ages(groups: int, elements: int | None) -> float:
 # Each returns the objective's relative error.
 CASES: dict[str, Callable[[], float]] = {
     "direct-100": partial(_tb_age_each, partial(_direct, elements=100)),
+    "direct-100-two-workers": partial(_tb_age, partial(_study, 100)),
+    "direct-two-workers": partial(_tb_age, partial(_study, None)),
     "casadi-100": partial(_tb_age, partial(casadi_collocation.objectives, elements=100)),
     "direct": partial(_tb_age_each, _direct),
     "casadi-400": partial(_tb_age, partial(casadi_collocation.objectives, elements=400)),

@@ -16,7 +16,11 @@ import time
 from benchmarks.memory import megabytes
 
 GROUPS = {
-    "casadi": ["direct-100", "casadi-100", "direct", "casadi-400", "sweep", "textbook-sweep"],
+    "casadi": [
+        *("direct-100", "direct-100-two-workers", "casadi-100"),
+        *("direct", "direct-two-workers", "casadi-400"),
+        *("sweep", "textbook-sweep"),
+    ],
     "caputo": ["fractional-direct", "fractional-sweep", "fractional-l1", "fractional-exponentials"],
     "scaling": ["direct-100", "direct-1000", "states-8", "states-80"],
 }

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from reports.cli import say
 
 _SECONDS_BETWEEN_LINES = 5.0
+_SECONDS_BETWEEN_FRAMES = 0.05
 
 
 @contextlib.contextmanager
@@ -31,11 +32,22 @@ def _bar(description: str, total: int | None) -> Iterator[Callable[..., None]]:
         bars.TextColumn("{task.fields[note]}", markup=False),
     )
     console = Console(stderr=True)
-    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+    # Redrawing only on news needs no thread, which would keep workers from forking.
+    bar = bars.Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, auto_refresh=False
+    )
+    drawn = 0.0
+
+    def advance(steps: int = 1, note: str = "", total: int | None = None) -> None:
+        nonlocal drawn
+        bar.update(task, advance=steps, note=note, total=total)
+        if total or time.monotonic() - drawn > _SECONDS_BETWEEN_FRAMES:
+            bar.refresh()
+            drawn = time.monotonic()
+
+    with bar:
         task = bar.add_task(description, total=total, note="")
-        yield lambda steps=1, note="", total=None: bar.update(
-            task, advance=steps, note=note, total=total
-        )
+        yield advance
 
 
 @contextlib.contextmanager

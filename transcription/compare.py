@@ -7,6 +7,7 @@ from typing import Any
 from reports import cli
 from reports.progress import show_progress
 from transcription import options
+from transcription.dependencies import import_pyomo_lightly
 
 
 @cli.command
@@ -34,6 +35,7 @@ def main(
     along the direct solution. The exit status is 1 unless every strategy is confirmed.
     """
     model, chosen = options.load_problem(source, settings, strategies, all_strategies, hold)
+    import_pyomo_lightly()
 
     from models.results.comparison import Verdict
     from models.strategies import is_implied

@@ -13,6 +13,7 @@ from transcription.arguments import (
     METHODS,
     MOST_ELEMENTS,
     MOST_STARTS,
+    MOST_WORKERS,
     TIGHTEST_TOLERANCE,
 )
 
@@ -80,6 +81,14 @@ starts_option = click.option(
     show_default=True,
     metavar="N",
     help="Start the direct method from N points, to find other local optima.",
+)
+
+
+workers_option = click.option(
+    "--workers",
+    type=click.IntRange(1, MOST_WORKERS),
+    metavar="N",
+    help="Local processes.  [default: up to one for each core]",
 )
 
 

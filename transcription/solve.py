@@ -7,9 +7,11 @@ import click
 
 from models.errors import InputError
 from models.library import STARTER, bundled_models
+from models.processes import can_fork, usable_cores
 from reports import cli
 from reports.progress import show_progress
 from transcription import options
+from transcription.dependencies import import_pyomo_lightly
 
 
 def _list_studies(context: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -39,6 +41,7 @@ def _write_starter(path: Path) -> None:
 @options.accuracy_options
 @options.starts_option
 @cli.wtp_option
+@options.workers_option
 @cli.no_figures_option
 @cli.out_option
 @click.option(
@@ -75,6 +78,7 @@ def _solve(
     vary: options.Variation | None,
     settings: dict[str, str],
     wtp: float | None,
+    workers: int | None,
     no_figures: bool,
     out: Path | None,
     **solving: Any,
@@ -83,29 +87,22 @@ def _solve(
     variants = options.variants(model, vary, settings)
     if wtp is not None:
         model.required_economics()
+    if solving["method"] == "direct":
+        import_pyomo_lightly()
 
     from reports.output import ResultsFolder
     from reports.strategies import Presentation
-    from transcription.study import solve_study
+    from transcription.study import Plan, solve_studies
 
     inputs = {"strategies": [each.name for each in chosen], **solving, "wtp": wtp}
     path = out or cli.model_folder(source, "solve")
-    with (
-        ResultsFolder(path, "solve", [source]) as folder,
-        show_progress("Solving", len(chosen) * len(variants)) as advance,
-    ):
-        studies = {
-            value: solve_study(
-                variant,
-                strategies,
-                all_strategies=all_strategies,
-                keep_going=True,
-                progress=advance,
-                **solving,
-            )
-            for value, variant in variants.items()
-        }
-        advance(0, "writing the report")
+    with ResultsFolder(path, "solve", [source]) as folder:
+        plan = Plan(strategies, all_strategies, **solving)
+        # Where processes cannot fork, they take longer to start than most studies take.
+        workers = workers or (usable_cores() if can_fork() else 1)
+        with show_progress("Solving", len(chosen) * len(variants)) as advance:
+            solved = solve_studies(list(variants.values()), plan, True, workers, advance)
+        studies = dict(zip(variants, solved, strict=True))
         varied = vary.name if vary else None
         shown = Presentation(model, studies, varied, inputs, wtp, not no_figures)
         shown.write(folder)

@@ -2,9 +2,10 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from models.results.solution import Solution
 from models.results.study import StrategyResult, Study
 from models.simulation.simulate import follow
 from models.strategies import StrategyChoice, is_implied, listed_choices, select_strategies
-from transcription.arguments import METHODS
+from transcription.arguments import METHODS, MOST_WORKERS, check_count
 from transcription.dependencies import needing_pyomo
+from transcription.workers import run_tasks
 
 Solver = Callable[[Model, Strategy], Solution]
 
@@ -33,37 +35,85 @@ def solve_study(
     elements: int | None = None,
     starts: int = 1,
     keep_going: bool = False,
+    workers: int = 1,
     progress: Callable[..., None] | None = None,
 ) -> Study:
     """Solve these strategies, or else the model's own, and the baseline if it has [economics].
 
-    The first failure raises, unless `keep_going` has it recorded in the study instead.
-    `progress(steps, note)` is told of each strategy finished and of the work within it.
+    The first failure raises, unless `keep_going` has it recorded in the study instead. `workers`
+    is the number of processes. `progress(steps, note)` is told of each strategy finished.
     """
-    choices = listed_choices(strategies)
+    plan = Plan(listed_choices(strategies), all_strategies, method, tolerance, elements, starts)
+    return solve_studies([model], plan, keep_going, workers, progress)[0]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The arguments of `solve_study` that say what to solve, and how."""
+
+    choices: Sequence[StrategyChoice]
+    all_strategies: bool
+    method: str
+    tolerance: float
+    elements: int | None
+    starts: int
+
+
+def solve_studies(
+    models: Sequence[Model],
+    plan: Plan,
+    keep_going: bool,
+    workers: int,
+    progress: Callable[..., None] | None,
+) -> list[Study]:
+    """The same study of each model, with all their strategies shared among the workers."""
+    check_count("workers", workers, MOST_WORKERS)
     advance = progress or (lambda *_: None)
-    solve = _solver(
-        method, starts, tolerance=tolerance, elements=elements, progress=partial(advance, 0)
-    )
-    results = []
-    for strategy in select_strategies(model, choices, every=all_strategies):
-        result = replace(
-            _result(model, strategy, solve), implied=is_implied(model, strategy, choices)
-        )
-        if result.error is not None and result.is_failure and not keep_going:
-            raise result.error
-        results.append(result)
-        advance(1, strategy.name)
-    return Study(model, method, tolerance, tuple(results))
+    chosen = [select_strategies(each, plan.choices, every=plan.all_strategies) for each in models]
+    pairs = [
+        (model, x) for model, strategies in zip(models, chosen, strict=True) for x in strategies
+    ]
+    # One strategy and its baseline are not worth a second process.
+    workers = min(workers, sum(bool(strategy.controls) for _, strategy in pairs) or 1)
+    solve = _solver(plan, partial(advance, 0) if workers == 1 else None)
+    results: dict[int, StrategyResult] = {}
+    work = partial(_result, solve)
+    outcomes = run_tasks(work, dict(enumerate(pairs)), workers, None, partial(advance, 0))
+    with contextlib.closing(outcomes):
+        for key, found in outcomes:
+            model, strategy = pairs[key]
+            lost = SolveError(
+                f"{model.origin.label}, strategy {strategy.name}: its process kept dying."
+            )
+            result = found or StrategyResult(strategy, 0.0, error=lost)
+            results[key] = result = replace(
+                result, implied=is_implied(model, strategy, plan.choices)
+            )
+            if result.error is not None and result.is_failure and not keep_going:
+                raise result.error
+            advance(1, strategy.name)
+    ordered = (results[key] for key in sorted(results))
+    return [
+        Study(model, plan.method, plan.tolerance, tuple(islice(ordered, len(strategies))))
+        for model, strategies in zip(models, chosen, strict=True)
+    ]
 
 
-def _solver(method: str, starts: int, **options: Any) -> Solver:
+def _solver(plan: Plan, progress: Callable[[str], None] | None) -> Solver:
+    method, starts = plan.method, plan.starts
+    options: dict[str, Any] = {
+        "tolerance": plan.tolerance,
+        "elements": plan.elements,
+        "progress": progress,
+    }
     if method not in METHODS:
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
     if method == "direct":
         with needing_pyomo():
+            from transcription.bridge.ipopt import require_cyipopt
             from transcription.direct import solve_direct
 
+        require_cyipopt()  # once, and not in each worker
         return partial(solve_direct, starts=starts, **options)
     if starts != 1:
         raise InputError(
@@ -74,7 +124,8 @@ def _solver(method: str, starts: int, **options: Any) -> Solver:
     return partial(solve_sweep, **options)
 
 
-def _result(model: Model, strategy: Strategy, solve: Solver) -> StrategyResult:
+def _result(solve: Solver, task: tuple[Model, Strategy]) -> StrategyResult:
+    model, strategy = task
     began = time.perf_counter()
     try:
         solution = solve(model, strategy)

@@ -1,22 +1,17 @@
 """`python -m transcription.uncertainty MODEL`: does the recommendation survive uncertainty?"""
 
-import os
 from pathlib import Path
 from typing import Any
 
 import click
 
+from models.processes import usable_cores
 from reports import cli
 from reports.progress import show_progress
 from transcription import options
-from transcription.arguments import MOST_SAMPLES, MOST_WORKERS, POLICIES, SAMPLERS
+from transcription.arguments import MOST_SAMPLES, POLICIES, SAMPLERS
 
 CHECKPOINT = "checkpoint.sqlite"
-
-
-def _cores() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 8)
 
 
 @cli.command
@@ -56,12 +51,7 @@ def _cores() -> int:
 @cli.set_option
 @options.tolerance_option
 @cli.wtp_option
-@click.option(
-    "--workers",
-    type=click.IntRange(1, MOST_WORKERS),
-    metavar="N",
-    help="Local processes.  [default: one for each core, up to 8]",
-)
+@options.workers_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @click.option("--restart", is_flag=True, help="Discard the draws saved in the folder.")
 @cli.reader_options(dates=False)
@@ -97,26 +87,23 @@ def main(
 
     table = joint and read_table(joint, expected=[*model.parameters, *model.states], **reading)
     path = out or cli.model_folder(source, "uncertainty")
-    with (
-        ResultsFolder(path, "uncertainty", [source, joint or source]) as folder,
-        show_progress("Draws" if no_tornado else "Draws and tornado cases") as advance,
-    ):
+    with ResultsFolder(path, "uncertainty", [source, joint or source]) as folder:
         try:
-            draws = solve_draws(
-                model,
-                strategies,
-                all_strategies=all_strategies,
-                joint=table,
-                one_way=not no_tornado,
-                workers=workers or _cores(),
-                checkpoint=path / CHECKPOINT,
-                progress=advance,
-                **drawing,
-            )
+            with show_progress("Draws" if no_tornado else "Draws and tornado cases") as advance:
+                draws = solve_draws(
+                    model,
+                    strategies,
+                    all_strategies=all_strategies,
+                    joint=table,
+                    one_way=not no_tornado,
+                    workers=workers or usable_cores(),
+                    checkpoint=path / CHECKPOINT,
+                    progress=advance,
+                    **drawing,
+                )
         except KeyboardInterrupt:
             cli.say("The finished draws are saved. Repeat the command to resume.", err=True)
             raise
-        advance(0, "writing the report")
         shown = Presentation(Uncertainty(draws, wtp), {"draws": joint}, not no_figures)
         shown.write(folder)
     shown.print()

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
@@ -110,29 +109,25 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """A finished figure. Each format is drawn once, when first needed."""
+    """A finished figure. It is drawn once, when first needed."""
 
     name: str
     figure: "Figure"
     caption: Text = ""
+    drawn: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def path(self) -> str:
         """Its place in a results folder, without an extension."""
         return f"figures/{safe_file_name(self.name)}"
 
-    @cached_property
-    def png(self) -> bytes:
-        return self._drawn("png")
-
-    @cached_property
-    def pdf(self) -> bytes:
-        return self._drawn("pdf")
-
-    def _drawn(self, kind: str) -> bytes:
+    def draw(self) -> dict[str, bytes]:
+        """The content of its `png` and its `pdf`."""
         from models.display.style import figure_bytes
 
-        return figure_bytes(self.figure, kind)
+        if not self.drawn:
+            self.drawn.update({kind: figure_bytes(self.figure, kind) for kind in ("png", "pdf")})
+        return self.drawn
 
 
 Block = Heading | Paragraph | Bullets | Note | Equations | Table | Picture

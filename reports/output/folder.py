@@ -11,6 +11,7 @@ from models.errors import InputError, SolveError
 from reports.cli import say
 from reports.document import Picture, Report, Table
 from reports.document.latex import report_latex, table_latex
+from reports.output.drawing import draw_ahead
 from reports.output.manifest import Manifest, is_inside
 from reports.output.serialise import csv_text, json_text
 from reports.output.staging import Staging, undisturbed
@@ -86,16 +87,17 @@ class ResultsFolder:
 
     def write_picture(self, picture: Picture) -> None:
         """`figures/NAME.png` and `.pdf`."""
-        self.write_bytes(f"{picture.path}.png", picture.png)
-        self.write_bytes(f"{picture.path}.pdf", picture.pdf)
+        for kind, content in picture.draw().items():
+            self.write_bytes(f"{picture.path}.{kind}", content)
 
     def write_report(self, report: Report) -> None:
         """`report.html`, `report.tex` and the report's pictures."""
         from reports.document.html import report_html
 
-        for block in report.blocks:
-            if isinstance(block, Picture):
-                self.write_picture(block)
+        pictures = [block for block in report.blocks if isinstance(block, Picture)]
+        draw_ahead(pictures)
+        for picture in pictures:
+            self.write_picture(picture)
         self.write_text("report.html", report_html(report))
         self.write_text("report.tex", report_latex(report))
 

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from models.interrupts import interrupts_ignored
+from models.processes import interrupts_ignored
 
 _MARKER = "README.txt"
 _EXPLANATION = (

@@ -244,3 +244,16 @@ def test_no_command_imports_anything_heavy_before_it_runs(tmp_path):
     done = run_python(f"import {', '.join(commands)}; print(*sys.modules)", tmp_path)
     assert set(commands) <= set(done.stdout.split())
     assert not {"numpy", "sympy", "pandas", "pyomo", "rich"} & set(done.stdout.split())
+
+
+def test_workers_and_a_second_drawing_process_change_no_result(solve, tmp_path):
+    solve(TWO_CONTROLS + TARGET, "--all-strategies", "--workers", "1", figures=True)
+    code = "sys.argv[1:] = 'model.toml --all-strategies --workers 2 --out two'.split(); "
+    code += "runpy.run_module('transcription.solve', run_name='__main__')"
+    done = run_python(code, tmp_path)
+    assert done.returncode == 1
+    assert "strategy u is infeasible" in done.stderr
+    alone = [path for path in Path("out").rglob("*") if path.suffix in (".csv", ".png", ".pdf")]
+    assert len(alone) > 15
+    for path in alone:
+        assert path.read_bytes() == Path("two", *path.parts[1:]).read_bytes()

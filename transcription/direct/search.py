@@ -72,7 +72,7 @@ class Search:
         if np.isfinite(self.problem.bounds).all() and all(each.runaway for each in self.trials):
             raise SolveError(
                 "Under every control tried, a state grows without bound "
-                f"({self.trials[0].runaway}). Check the signs in the equations, and the unit of time."
+                f"({self.trials[0].runaway}). Check the signs in the equations, and the units."
             )
         try:
             return self._any_way(lambda problem: guess.guesses(problem, self.trials), False)

@@ -31,8 +31,8 @@ from transcription.arguments import (
 from transcription.probabilistic.checkpoint import COLUMNS, Checkpoint
 from transcription.probabilistic.evaluation import PROFILE_SHARES, Job, evaluate, without_answer
 from transcription.probabilistic.sampling import design_draws
-from transcription.probabilistic.workers import connect, run_tasks
 from transcription.study import solve_study
+from transcription.workers import connect, run_tasks
 
 _QUANTILES = {"low": INTERVAL[0], "lower_quartile": 0.25, "median": 0.5}
 _QUANTILES |= {"upper_quartile": 0.75, "high": INTERVAL[1]}

@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 from models.errors import InputError, MissingDependencyError, SolveError
-from models.interrupts import interrupts_ignored
+from models.processes import can_fork, interrupts_ignored
 from models.version import installed_version
 
 Result = TypeVar("Result")
@@ -76,10 +76,9 @@ def run_tasks(
 
 @contextlib.contextmanager
 def _local(workers: int) -> Iterator[_Pool]:
-    # Forking would copy locks that other threads hold.
-    context = multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("fork" if can_fork() else "spawn")
     watched, lifeline = context.Pipe(duplex=False)
-    executor = futures.ProcessPoolExecutor(workers, context, _prepare_worker, (watched,))
+    executor = futures.ProcessPoolExecutor(workers, context, _prepare_worker, (watched, lifeline))
     try:
         with interrupts_ignored():  # the workers inherit this, and so start undisturbed
             probes = [executor.submit(os.getpid) for _ in range(workers)]
@@ -96,7 +95,7 @@ def _local(workers: int) -> Iterator[_Pool]:
         watched.close()
 
 
-def _prepare_worker(watched: Connection) -> None:
+def _prepare_worker(watched: Connection, lifeline: Connection) -> None:
     """Leave Ctrl-C to the parent, and end as soon as the parent lets go or dies."""
 
     def watch() -> None:
@@ -104,6 +103,7 @@ def _prepare_worker(watched: Connection) -> None:
             watched.recv()
         os._exit(0)
 
+    lifeline.close()  # this process's copy of the parent's end
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Pyomo makes a lock when imported. Under "spawn" it would be reported as leaked by that exit.
     if "fork" in multiprocessing.get_all_start_methods():

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from transcription.probabilistic.workers import run_tasks
 from transcription.uncertainty import main
+from transcription.workers import run_tasks
 
 OPTIONS = ["model.toml", "--samples", "6", "--seed", "3", "--wtp", "0.6"]
 

@@ -1,0 +1,32 @@
+"""What work in several processes needs to know, and to hold off."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+
+_MOST_BY_DEFAULT = 8
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_BY_DEFAULT)
+
+
+def can_fork() -> bool:
+    """A fork starts at once, unlike a new interpreter, but it copies other threads' locks."""
+    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    return sys.platform == "linux" and alone
+
+
+@contextlib.contextmanager
+def interrupts_ignored() -> Iterator[None]:
+    """Hold off Ctrl-C through a step that must not be cut short."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            stack.callback(signal.signal, signal.SIGINT, handler)
+        yield
