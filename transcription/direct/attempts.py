@@ -10,7 +10,7 @@ from models.simulation.dwindling import nonnegative_states
 from transcription.bridge.ipopt import IpoptResult
 from transcription.direct import mesh, tuning
 from transcription.direct.iterate import Iterate, Layout
-from transcription.direct.positivity import has_negative_cases, leans_on_guard
+from transcription.direct.positivity import floors_hold, has_negative_cases, leans_on_guard
 from transcription.direct.problem import Problem
 from transcription.direct.scaling import measure
 from transcription.direct.sharing import transcript_for
@@ -109,6 +109,8 @@ class Attempts:
     def run(self, layout: Layout, guess: Iterate, options: tuning.Options) -> Iterate | None:
         options = options if self.patient else tuning.BRIEFLY | options
         found = self._run(replace(layout, floored=self.floored), guess, options)
+        if found is not None and found.guarded and not floors_hold(self.problem, found):
+            raise NotConvergedError("IPOPT was held back by a bound that the model does not have")
         signs = () if self.patient else (has_negative_cases, leans_on_guard)
         if found is not None and any(sign(self.problem, found) for sign in signs):
             raise NotConvergedError("IPOPT took states to zero or below")

@@ -5,15 +5,40 @@ import numpy as np
 from models.simulation.dwindling import dwindling_groups, nonnegative_states
 from transcription.direct.iterate import Iterate
 from transcription.direct.problem import Problem
+from transcription.direct.radau import node_times
 
 _UNDERSHOOT = 0.05  # of a state's peak
+_MOST_TIMES = 100
 _DWINDLED = 1e-6  # of a group's peak
 
 
 def has_negative_cases(problem: Problem, iterate: Iterate) -> bool:
     values = iterate.states.values[..., nonnegative_states(problem.original)]
     margins = _UNDERSHOOT * values.max(axis=(0, 1)) + 1e-9 * values.max(initial=0)
-    return bool((values.min(axis=(0, 1)) < -margins).any())
+    return bool((values.min(axis=(0, 1)) < -margins).any()) and floors_hold(problem, iterate)
+
+
+def floors_hold(problem: Problem, iterate: Iterate) -> bool:
+    """Whether the states that were taken to be non-negative are so, also where this course runs.
+
+    They were judged at random points. A bound on one that can in fact fall further would change
+    the problem.
+    """
+    model, floored = problem.model, list(nonnegative_states(problem.original))
+    times = node_times(iterate.edges).ravel()
+    times = times[:: 1 + len(times) // _MOST_TIMES]
+    states, actual = iterate.states(times).T, iterate.controls(times).T
+    states[floored] = np.maximum(states[floored], 0)
+    emptied = states[:, None] * (1 - np.eye(len(states))[:, floored, None])
+    rates = model.function(model.equations.values(), vectorised=True)
+    for side in problem.bounds:
+        controls = np.where(np.isfinite(side)[:, None], side[:, None], actual)
+        for each in (controls, actual):
+            own = rates(np.broadcast_to(times, emptied.shape[1:]), emptied, each)
+            rounding = 1e-9 * np.abs(np.nan_to_num(rates(times, states, each))).max(axis=1)
+            if (own[floored, range(len(floored))] < -rounding[floored, None]).any():
+                return False
+    return True
 
 
 def leans_on_guard(problem: Problem, iterate: Iterate) -> bool:

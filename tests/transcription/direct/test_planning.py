@@ -7,7 +7,9 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 
 from models import InfeasibleError, InputError, SolveError, build_model, load_model
+from models.simulation.dwindling import nonnegative_states
 from transcription import solve_direct, solve_study, solve_sweep
+from transcription.direct.search import Search
 
 BINDING = {
     "path": {"path": "I", "max": 22},
@@ -187,6 +189,22 @@ def test_a_held_control_keeps_a_limit_from_the_start_of_each_period():
 def test_a_long_horizon_with_a_huge_r0_avoids_the_false_optima_of_a_coarse_mesh():
     model = load_model("tb-single").with_values(end=45)
     assert solve_direct(model).objective == pytest.approx(solve_sweep(model).objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("start", ["plain", "guarded"])
+def test_a_state_that_only_seems_non_negative_is_never_bounded(monkeypatch, start):
+    # y falls only once x is a million times its initial value.
+    model = integrator(
+        states={"x": 1, "y": 0},
+        controls={"u": {"min": 0, "max": 1}},
+        equations={"x": "1e7*u", "y": "1 - x/1e6"},
+        objective={"running": "u^2/1000", "terminal": "y"},
+    )
+    if start == "guarded":
+        ways = Search.ways.func
+        monkeypatch.setattr(Search, "ways", property(lambda search: ways(search)[::-1]))
+    assert nonnegative_states(model) == (0, 1)
+    assert solve_direct(model).objective == pytest.approx(-3.999, rel=1e-5)
 
 
 def test_a_limit_broken_at_the_first_instant_is_infeasible(sir):
