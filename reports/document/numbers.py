@@ -19,7 +19,7 @@ class Numeral(str):
         return (match[1], str(int(match[2]))) if match else (str(self), "")
 
 
-def number_text(value: float, digits: int = DIGITS) -> Numeral:
+def number_text(value: float, digits: int | str = DIGITS) -> Numeral:
     """One number, for a sentence. Passed as a piece of its own, it is typeset as a number."""
     return column_numerals([value], digits)[0]
 

@@ -113,7 +113,7 @@ class Presentation:
             several = len(study.solutions) > 1
             verb = "has the best objective, " if several else "has the optimal objective "
             words += [f"{self._at(value)}Strategy {solution.strategy.name} {verb}"]
-            words += [number_text(solution.objective, tables.digits(study)), ". "]
+            words += [number_text(solution.objective, tables.objective_format(study)), ". "]
         missing = [each for _, each in self._results() if each.is_failure]
         if missing:
             names = ", ".join(dict.fromkeys(each.name for each in missing))
