@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 
 _MOST_BY_DEFAULT = 8
 
@@ -18,8 +19,10 @@ def usable_cores() -> int:
 
 def can_fork() -> bool:
     """A fork starts at once, unlike a new interpreter, but it copies other threads' locks."""
-    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
-    return sys.platform == "linux" and alone
+    if sys.platform != "linux" or multiprocessing.current_process().daemon:
+        return False
+    # `threading` does not know of the threads that compiled libraries start.
+    return len(list(Path("/proc/self/task").glob("*"))) == 1
 
 
 @contextlib.contextmanager

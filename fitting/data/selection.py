@@ -81,4 +81,6 @@ def _last_moment(times: Times, text: str) -> float:
         return moment
     if not re.fullmatch(r"\d{4}(-\d\d)?", text):
         return moment + 1 - 1e-6
-    return float((np.datetime64(text) + 1).astype("datetime64[D]").astype(int)) - 1e-6
+    period = np.datetime64(text)
+    following = period + np.array(1, f"timedelta64[{np.datetime_data(period.dtype)[0]}]")
+    return float(following.astype("datetime64[D]").astype(int)) - 1e-6
