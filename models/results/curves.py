@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from models.errors import InputError
 
-_SLACK = 1e-6  # of the span, for rounding
+_SLACK = 1e-9  # of the span, for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,8 @@ class Curves:
         """Values at `t`, with a last axis over the functions. `before`: limits from the left."""
         times = np.asarray(t, float)
         start, end = self.edges[0], self.edges[-1]
-        if not np.all(np.abs(2 * times - start - end) <= (1 + _SLACK) * (end - start)):
+        slack = _SLACK * (end - start)
+        if not np.all((times >= start - slack) & (times <= end + slack)):
             raise InputError(f"The solution runs from {start:g} to {end:g}. Ask for times within.")
         after = np.searchsorted(self.edges, times, "left" if before else "right")
         piece = np.clip(after - 1, 0, len(self.edges) - 2)

@@ -31,13 +31,12 @@ def floors_hold(problem: Problem, iterate: Iterate) -> bool:
     states[floored] = np.maximum(states[floored], 0)
     emptied = states[:, None] * (1 - np.eye(len(states))[:, floored, None])
     rates = model.function(model.equations.values(), vectorised=True)
-    for side in problem.bounds:
-        controls = np.where(np.isfinite(side)[:, None], side[:, None], actual)
-        for each in (controls, actual):
-            own = rates(np.broadcast_to(times, emptied.shape[1:]), emptied, each)
-            rounding = 1e-9 * np.abs(np.nan_to_num(rates(times, states, each))).max(axis=1)
-            if (own[floored, range(len(floored))] < -rounding[floored, None]).any():
-                return False
+    extremes = [np.where(np.isfinite(x)[:, None], x[:, None], actual) for x in problem.bounds]
+    for controls in (actual, *extremes):
+        own = rates(np.broadcast_to(times, emptied.shape[1:]), emptied, controls)
+        rounding = 1e-9 * np.abs(np.nan_to_num(rates(times, states, controls))).max(axis=1)
+        if (own[floored, range(len(floored))] < -rounding[floored, None]).any():
+            return False
     return True
 
 

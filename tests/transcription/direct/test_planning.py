@@ -244,6 +244,8 @@ def test_a_solution_is_not_extrapolated_and_takes_any_form_of_a_name():
     assert solution.time_at_maximum("u1") == 1
     with pytest.raises(InputError, match="runs from 0 to 1"):
         solution.states(1.5)
+    with pytest.raises(InputError, match="runs from 0 to 1"):
+        solution.to_pandas([1 + 1e-8])
     with pytest.raises(InputError, match="load_model"):
         solve_direct("tb-age")
 
